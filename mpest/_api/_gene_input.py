@@ -79,7 +79,7 @@ class Reader:
         return loaded
 
     def _first_pass(self, genes: GeneTrees) -> Tree:
-        from mpest._methods.stelar import quick_tree
+        from mpest._search.first_pass import quick_tree
 
         return quick_tree(genes, self.runner)
 

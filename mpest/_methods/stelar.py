@@ -7,13 +7,10 @@ import numpy as np
 from mpest._errors import InputError
 from mpest._methods.estimate import Estimate, Options
 from mpest._methods.searching import best_of, require_binary, rooted_constraint, run_searches, start_tree
-from mpest._run.runner import Runner, task_rng
+from mpest._run.runner import Runner
 from mpest._search.clade_search import best_triplet_tree, exact_is_quick
-from mpest._search.climbing import Climb
-from mpest._search.converging import converge_in_fixed_order
 from mpest._search.counts import Counts
 from mpest._search.restarts import Search, require_search_memory
-from mpest._search.starts import rooted_start
 from mpest._search.triple_table import triplet_table
 from mpest._search.votes import agreeing_triplets
 from mpest._trees.genes import GeneTrees
@@ -51,16 +48,6 @@ def infer_stelar(genes: GeneTrees, options: Options, runner: Runner) -> Estimate
 def score_stelar(genes: GeneTrees, tree: Tree, fit: bool, options: Options, runner: Runner) -> Estimate:
     require_binary(tree, "stelar")
     return Estimate(tree, agreeing_triplets(genes, tree, runner))
-
-
-def quick_tree(genes: GeneTrees, runner: Runner) -> Tree:
-    """One climb of the triplet score: the first pass that roots the genes which have no outgroup."""
-    require_search_memory(genes, runner)
-    rng = task_rng(0, "first pass", 0)
-    start = rooted_start(genes, rng, runner, resample=False)
-    climb = Climb(Counts.of_triples(genes, runner), "triples", start, runner)
-    converge_in_fixed_order(climb)
-    return climb.topology()
 
 
 def _exact_tree(genes: GeneTrees, runner: Runner) -> Tree:

@@ -54,7 +54,8 @@ def _ladder(climb: Climb, thorough: bool) -> list[_Moves]:
         ladder.append(_Moves(False, math.inf))
     if climb.form.n_species <= _MOST_SPECIES_SHORT_FIRST:
         ladder.append(_Moves(True, BUDGET / 2))
-    ladder.append(_Moves(True, BUDGET / 2 if _is_huge(climb) else BUDGET))
+    if not (thorough and climb.objective == "likelihood"):
+        ladder.append(_Moves(True, BUDGET / 2 if _is_huge(climb) else BUDGET))
     if thorough:  # where a constraint contradicts the genes, the lengths no longer tell which branches are weak
         ladder.append(_Moves(True, math.inf if climb.constrained else 2 * BUDGET))
     if climb.objective == "likelihood":  # all lengths bear on it, so a change anywhere can tip an NNI
@@ -65,12 +66,3 @@ def _ladder(climb: Climb, thorough: bool) -> list[_Moves]:
 def _is_huge(climb: Climb) -> bool:
     """Whether each step is so dear, as its row is so long, that only the short walks are worth their time."""
     return climb.objective == "likelihood" and climb.form.n_species > HUGE_SPECIES
-
-
-def converge_in_fixed_order(climb: Climb) -> None:
-    """A climb of the triples whose every move is fixed, as checkpoints know genes by the roots that it gives them."""
-    everywhere = np.ones(climb.n_nodes, bool)
-    climb.settle(everywhere, False, BUDGET)
-    climb.settle(everywhere, True, BUDGET / 2)
-    while climb.settle(everywhere, True, BUDGET):
-        pass

@@ -12,8 +12,8 @@ _TABLE_ENTRY = 4e-9  # per entry, to make it and its running sum
 _GENE_JOIN = 4e-7  # per gene
 _JOINS = 6  # per species; runs share them through the cache
 
-_CHUNK_BYTES = 2**24
-_BYTES_A_CHUNK_SLOT = 84  # per gene
+_CHUNK_BYTES = 2**25
+_BYTES_A_CHUNK_SLOT = 76  # per gene
 _BYTES_A_GENE_NODE = 44  # the arrays as read, the index, and the alleles' lists
 _BYTES_A_LINEAGE = 24  # per gene and inner node of the species tree, with ordinary discordance
 _BYTES_A_PAIR = 28  # of species: the counts of every clade, and the start's distances
@@ -38,20 +38,23 @@ def sums_dtype(genes: GeneTrees) -> np.dtype[np.unsignedinteger]:
 
 def chunk_genes(genes: GeneTrees) -> int:
     """How many genes are added to the table at once: as many as keep their masks near the processor."""
-    fitting = _CHUNK_BYTES // (_BYTES_A_CHUNK_SLOT * _slots(genes))
+    fitting = _CHUNK_BYTES // (_BYTES_A_CHUNK_SLOT * count_slots(genes))
     return min(genes.n_genes, MOST_GENES, max(1, fitting // GROUP_SIZE) * GROUP_SIZE)
 
 
 def table_memory(genes: GeneTrees) -> int:
     n = genes.n_species
-    chunk = _BYTES_A_CHUNK_SLOT * (chunk_genes(genes) + GROUP_SIZE) * _slots(genes)
-    return n * n * (n - 1) // 2 * table_dtype(genes).itemsize + chunk
+    return _chunk_memory(genes) + n * n * (n - 1) // 2 * table_dtype(genes).itemsize
 
 
 def summed_table_memory(genes: GeneTrees) -> int:
-    """The table and its running sums, which MP-EST's search reads."""
+    """The table's running sums, which a search reads."""
     n = genes.n_species
-    return table_memory(genes) + n * (n + 1) * (n + 2) // 2 * sums_dtype(genes).itemsize
+    return _chunk_memory(genes) + n * (n + 1) * (n + 2) // 2 * sums_dtype(genes).itemsize
+
+
+def _chunk_memory(genes: GeneTrees) -> int:
+    return _BYTES_A_CHUNK_SLOT * -(-chunk_genes(genes) // GROUP_SIZE) * GROUP_SIZE * count_slots(genes)
 
 
 def run_memory(genes: GeneTrees) -> int:
@@ -71,7 +74,7 @@ def cache_memory(genes: GeneTrees, memory: int) -> int:
 
 
 def table_pays(genes: GeneTrees, memory: int) -> bool:
-    n, slots = genes.n_species, _slots(genes)
+    n, slots = genes.n_species, count_slots(genes)
     passes = genes.n_genes * slots * -(-slots // SLOTS_A_PASS)
     with_table = passes * (_TABLE_PATH + _TABLE_MASK * slots / 2) + n**3 / 2 * _TABLE_ENTRY
     without = _JOINS * len(genes.index.leaf_species) * _GENE_JOIN
@@ -79,7 +82,7 @@ def table_pays(genes: GeneTrees, memory: int) -> bool:
     return with_table < without and slots <= MOST_SLOTS and fits
 
 
-def _slots(genes: GeneTrees) -> int:
+def count_slots(genes: GeneTrees) -> int:
     return int(np.maximum(genes.most_alleles, 1).sum())
 
 

@@ -8,18 +8,35 @@
 
 #define MASK_BITS 512
 #define MASK_BYTES 64
-#define GENES_A_GROUP 64
+#define GENES_A_GROUP 128
 #define PLANES 10 /* so at most 1,023 genes are summed at once */
 
-typedef uint64_t mask_t __attribute__((vector_size(MASK_BYTES), may_alias));
+/* A group's masks lie by node and then by gene. Its cells, and the places of its leaves, lie in lines of 32 slots, by
+   line and then by gene. So a gene is always a constant away. The spare line keeps a gene's lines apart in the cache. */
+#define NODE_BYTES (GENES_A_GROUP * MASK_BYTES)
+#define LINE 32
+#define LINE_STRIDE ((GENES_A_GROUP + 1) * LINE)
 
-/* For b < n_rows and each gene g of a group, add the mask at masks[g] + cells[places[b][g]] to planes[b]. */
-typedef void (*add_masks_t)(const uint8_t **masks, const uint32_t *cells, const uint32_t *places, size_t n_rows,
-                            uint8_t *planes);
+/* In one gene's first lines, give the node to the cell of each leaf whose place is in [first, first + size). */
+typedef void (*paint_t)(uint16_t *cells, const uint16_t *places, size_t n_lines, uint16_t node, uint16_t first,
+                        uint16_t size);
+/* For each slot b < n_rows and each gene of a group, add the mask of the node in b's cell to planes[b].
+   Only the first `width` bits need be right. */
+typedef void (*add_masks_t)(const uint8_t *masks, const uint16_t *cells, size_t n_rows, size_t width, uint8_t *planes);
 /* Write out the first `n_slots` counts of one set of planes, rounded up to 32. */
 typedef void (*read_planes_t)(const uint8_t *planes, size_t n_slots, uint16_t *counts);
 
-#define MASK(g) *(const mask_t *)(masks[g] + cells[places[g]])
+#define DEFINE_PAINT(name, attributes)                                                                           \
+    attributes static void name(uint16_t *restrict cells, const uint16_t *restrict places, size_t n_lines,       \
+                                uint16_t node, uint16_t first, uint16_t size) {                                  \
+        for (; n_lines; n_lines--, cells += LINE_STRIDE, places += LINE_STRIDE)                                  \
+            _Pragma("GCC unroll 1") for (int k = 0; k < LINE; k++) {                                             \
+                uint16_t inside = -((uint16_t)(places[k] - first) < size);                                       \
+                cells[k] = (node & inside) | (cells[k] & ~inside);                                               \
+            }                                                                                                    \
+    }
+
+#define MASK(g) *(const mask_t *)(own_masks + (g) * MASK_BYTES + (size_t)own_cells[(g) * LINE] * NODE_BYTES)
 #define ADD3(carry, sum, x, y)                    \
     {                                             \
         mask_t x_ = x, y_ = y;                    \
@@ -32,33 +49,41 @@ typedef void (*read_planes_t)(const uint8_t *planes, size_t n_slots, uint16_t *c
     ADD3(two_a, ones, MASK(g), MASK(g + 1))      \
     ADD3(two_b, ones, MASK(g + 2), MASK(g + 3))  \
     ADD3(carry, twos, two_a, two_b)
-#define ADD16_MASKS(sixteens, g)                                                             \
-    ADD4_MASKS(four_a, g) ADD4_MASKS(four_b, g + 4) ADD3(eight_a, fours, four_a, four_b)     \
-    ADD4_MASKS(four_a, g + 8) ADD4_MASKS(four_b, g + 12) ADD3(eight_b, fours, four_a, four_b) \
+#define ADD16_MASKS(sixteens)                                                            \
+    ADD4_MASKS(four_a, 0) ADD4_MASKS(four_b, 4) ADD3(eight_a, fours, four_a, four_b)     \
+    ADD4_MASKS(four_a, 8) ADD4_MASKS(four_b, 12) ADD3(eight_b, fours, four_a, four_b)    \
     ADD3(sixteens, eights, eight_a, eight_b)
-#define DEFINE_ADD_MASKS(name, attributes)                                                                       \
-    attributes static void name(const uint8_t **masks, const uint32_t *cells, const uint32_t *places,            \
-                                size_t n_rows, uint8_t *planes) {                                                \
-        mask_t *plane = (mask_t *)planes;                                                                        \
-        for (size_t b = 0; b < n_rows; b++, plane += PLANES, places += GENES_A_GROUP) {                          \
-            mask_t ones = plane[0], twos = plane[1], fours = plane[2], eights = plane[3];                        \
-            mask_t two_a, two_b, four_a, four_b, eight_a, eight_b, sixteens[4], low, high, carry;                \
-            for (int i = 0; i < 4; i++) {                                                                        \
-                ADD16_MASKS(sixteens[i], 16 * i)                                                                 \
+#define PLANE(p) *(mask_t *)(plane + (p) * MASK_BYTES)
+#define DEFINE_ADD_MASKS(name, vector_bytes, attributes)                                                         \
+    attributes static void name(const uint8_t *masks, const uint16_t *cells, size_t n_rows, size_t width,        \
+                                uint8_t *planes) {                                                               \
+        typedef uint64_t mask_t __attribute__((vector_size(vector_bytes), may_alias));                           \
+        for (size_t b = 0; b < n_rows; b++)                                                                      \
+            for (size_t byte = 0; 8 * byte < width; byte += vector_bytes) {                                      \
+                uint8_t *plane = planes + b * PLANES * MASK_BYTES + byte;                                        \
+                const uint8_t *own_masks = masks + byte;                                                         \
+                const uint16_t *own_cells = cells + b / LINE * LINE_STRIDE + b % LINE;                           \
+                mask_t ones = PLANE(0), twos = PLANE(1), fours = PLANE(2), eights = PLANE(3);                    \
+                mask_t two_a, two_b, four_a, four_b, eight_a, eight_b, carries[GENES_A_GROUP / 16];              \
+                for (int i = 0; i < GENES_A_GROUP / 16; i++) {                                                   \
+                    ADD16_MASKS(carries[i])                                                                      \
+                    own_cells += 16 * LINE, own_masks += 16 * MASK_BYTES;                                        \
+                }                                                                                                \
+                PLANE(0) = ones, PLANE(1) = twos, PLANE(2) = fours, PLANE(3) = eights;                           \
+                int p = 4;                                                                                       \
+                for (int count = GENES_A_GROUP / 32; count; count /= 2, p++)                                     \
+                    for (int i = 0; i < count; i++)                                                              \
+                        ADD3(carries[i], PLANE(p), carries[2 * i], carries[2 * i + 1])                           \
+                for (; p < PLANES; p++) {                                                                        \
+                    mask_t before = PLANE(p);                                                                    \
+                    PLANE(p) = before ^ carries[0];                                                              \
+                    carries[0] &= before;                                                                        \
+                }                                                                                                \
             }                                                                                                    \
-            plane[0] = ones, plane[1] = twos, plane[2] = fours, plane[3] = eights;                               \
-            ADD3(low, plane[4], sixteens[0], sixteens[1])                                                        \
-            ADD3(high, plane[4], sixteens[2], sixteens[3])                                                       \
-            ADD3(carry, plane[5], low, high)                                                                     \
-            for (int p = 6; p < PLANES; p++) {                                                                   \
-                mask_t before = plane[p];                                                                        \
-                plane[p] = before ^ carry;                                                                       \
-                carry &= before;                                                                                 \
-            }                                                                                                    \
-        }                                                                                                        \
     }
 
-DEFINE_ADD_MASKS(add_masks_portable, )
+DEFINE_PAINT(paint_portable, )
+DEFINE_ADD_MASKS(add_masks_portable, 16, )
 
 static void read_planes_portable(const uint8_t *planes, size_t n_slots, uint16_t *counts) {
     typedef uint16_t eight __attribute__((vector_size(16)));
@@ -74,12 +99,14 @@ static void read_planes_portable(const uint8_t *planes, size_t n_slots, uint16_t
 #if defined(__x86_64__)
 #include <immintrin.h>
 
-DEFINE_ADD_MASKS(add_masks_avx2, __attribute__((target("avx2"))))
+DEFINE_PAINT(paint_avx2, __attribute__((target("avx2"))))
+DEFINE_PAINT(paint_avx512, __attribute__((target("avx512f,avx512bw"))))
+DEFINE_ADD_MASKS(add_masks_avx2, 32, __attribute__((target("avx2"))))
 #undef ODD
 #undef CARRY_OF
 #define ODD(x, y, z) (mask_t) _mm512_ternarylogic_epi64((__m512i)x, (__m512i)y, (__m512i)z, 0x96)
 #define CARRY_OF(x, y, sum) (mask_t) _mm512_ternarylogic_epi64((__m512i)x, (__m512i)y, (__m512i)sum, 0xD4)
-DEFINE_ADD_MASKS(add_masks_avx512, __attribute__((target("avx512f,avx512bw"))))
+DEFINE_ADD_MASKS(add_masks_avx512, 64, __attribute__((target("avx512f,avx512bw"))))
 
 __attribute__((target("avx512f,avx512bw")))
 static void read_planes_avx512(const uint8_t *planes, size_t n_slots, uint16_t *counts) {
@@ -102,6 +129,13 @@ static add_masks_t add_masks_at(int level) {
     if (level == 2 && __builtin_cpu_supports("avx512bw")) return add_masks_avx512;
 #endif
     return level == 0 ? add_masks_portable : NULL;
+}
+
+static paint_t paint_at(int level) {
+#if defined(__x86_64__)
+    if (level) return level == 1 ? paint_avx2 : paint_avx512;
+#endif
+    return paint_portable;
 }
 
 static read_planes_t read_planes_at(int level) {

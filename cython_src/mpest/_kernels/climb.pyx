@@ -1,62 +1,24 @@
-"""Find improving moves. Every move is a chain of exchanges (NNIs).
-
-A subtree that walks through the tree gives the SPR moves. The top of a subtree that walks down into it gives the
-NNIs and the moves of the root. A walk ends when the evidence against the branches that it has crossed, in standard
-errors, passes its budget.
-"""
+"""Find improving moves, by the walks of walks.pxd."""
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, uint8_t
 
 from mpest._kernels.clade_counts cimport BY_BOUND, BY_SPREAD
 from mpest._kernels.search_tree cimport Node, sibling
-from mpest._kernels.steps cimport LIKELIHOOD, Balance, Outset, Stepper
+from mpest._kernels.steps cimport LIKELIHOOD, Balance, Stepper
+from mpest._kernels.walks cimport (
+    ANYWHERE, LONGEST_WALK, MOST_STEPS_TRIED, TOP, UPWARDS, Frame, Option, offer_descents, offer_onwards,
+    offer_regrafts, reset, write_move,
+)
 
-cdef enum Heading:
-    ANYWHERE
-    UPWARDS
-    DOWNWARDS
+MOVE_STEPS = LONGEST_WALK
 
-cdef enum:
-    LONGEST_WALK = 24
-    MOST_STEPS_TRIED = 400  # in one walk
-
-MOVE_STEPS = LONGEST_WALK  # a move is (node, lifted child) for each exchange, and then a node of -1
-
-
-cdef struct Frame:
-    int32_t node[4]
-    int32_t lifted[4]
-    Heading heading[4]
-    int n_options
-    int tried
-    Balance balance
-    Outset outset
-
-
-cdef inline void reset(Frame* frame, Balance balance) noexcept nogil:
-    frame.n_options = frame.tried = 0
-    frame.balance, frame.outset.node = balance, -1
-
-
-cdef inline void offer(Frame* frame, int32_t node, int32_t lifted, Heading heading) noexcept nogil:
-    frame.node[frame.n_options], frame.lifted[frame.n_options], frame.heading[frame.n_options] = node, lifted, heading
-    frame.n_options += 1
-
-
-cdef inline void offer_descents(Frame* frame, const Node* nodes, int32_t node) noexcept nogil:
-    if nodes[node].child[0] >= 0:
-        offer(frame, node, nodes[node].child[0], DOWNWARDS)
-        offer(frame, node, nodes[node].child[1], DOWNWARDS)
-
-
-cdef inline void offer_regrafts(Frame* frame, const Node* nodes, int32_t pruned, Heading heading) noexcept nogil:
-    cdef int32_t above = nodes[pruned].parent
-    if heading != UPWARDS:
-        offer_descents(frame, nodes, sibling(nodes, pruned))
-    if heading != DOWNWARDS and nodes[above].parent >= 0:
-        offer(frame, above, sibling(nodes, pruned), DOWNWARDS)
-        offer(frame, above, pruned, UPWARDS)
+# A step can win back about as much as one gene counts for its new pair, and less across a strong branch. On real and
+# on hard simulated data, no walk that gained in the end had lost more than half of that before any of its steps.
+cdef double HOPE_A_STANDARD_ERROR = 0.5 / 8  # of the budget
+# Only a few species gain by crossing much evidence, and larger clades are dearer to count.
+cdef int LARGEST_ROGUE = 4
+cdef double LARGE_WALKER_BUDGET = 3
 
 
 def examine(
@@ -64,35 +26,39 @@ def examine(
 ):
     """The best move of each chosen node: an NNI below it or, if `far`, a longer walk. Gain 0 means none."""
     cdef Py_ssize_t i
+    cdef int most_steps = LONGEST_WALK if far else 1
+    cdef bint is_inner
     with nogil:
         stepper.trial.refresh()
         for i in range(chosen.shape[0]):
-            gains[i], moves[i, 0, 0] = 0, -1
-            if chosen[i] >= stepper.trial.tree.n_species:
-                walk(stepper, chosen[i], False, LONGEST_WALK if far else 1, budget, &gains[i], &moves[i, 0, 0])
+            gains[i], moves[i, 0, 0], is_inner = 0, -1, chosen[i] >= stepper.trial.tree.n_species
+            if stepper.objective == LIKELIHOOD:
+                if is_inner:
+                    walk_fitting(stepper, chosen[i], most_steps, budget, &gains[i], &moves[i, 0, 0])
+                continue
+            if is_inner:
+                walk_counting(stepper, chosen[i], False, most_steps, budget, &gains[i], &moves[i, 0, 0])
             if far and chosen[i] != stepper.trial.tree.root:
-                walk(stepper, chosen[i], True, LONGEST_WALK, budget, &gains[i], &moves[i, 0, 0])
+                walk_counting(stepper, chosen[i], True, most_steps, budget, &gains[i], &moves[i, 0, 0])
 
 
-cdef int walk(
+cdef int walk_counting(
     Stepper stepper, int32_t start, bint pruning, int most_steps, double budget, double* best_gain, int32_t* best_move
 ) except -1 nogil:
-    """Depth first through the chains of exchanges from one node; keeps the best that beats `best_gain`."""
+    """Depth first through the walks of one subtree, or of its top; keeps the best that beats `best_gain`."""
     cdef const Node* nodes = stepper.trial.nodes
     cdef Frame frames[LONGEST_WALK + 1]
     cdef Frame* frame = frames
     cdef Frame* after
-    cdef Py_ssize_t steps_tried = 0, n_steps, i
-    cdef int32_t node, lifted
-    cdef Heading heading
-    cdef bint goes_on, fitting = stepper.objective == LIKELIHOOD
+    cdef Py_ssize_t steps_tried = 0, n_steps
+    cdef Option option
     reset(frame, Balance(0, 0, 0))
     stepper.noise = 0
     if pruning:
         offer_regrafts(frame, nodes, start, ANYWHERE)
     else:
-        offer_descents(frame, nodes, nodes[start].child[0])
-        offer_descents(frame, nodes, nodes[start].child[1])
+        offer_descents(frame, nodes, nodes[start].child[0], TOP)
+        offer_descents(frame, nodes, nodes[start].child[1], TOP)
     while True:
         if frame.tried == frame.n_options:
             if frame == frames:
@@ -100,42 +66,86 @@ cdef int walk(
             stepper.trial.undo()
             frame -= 1
             continue
-        node, lifted, heading = frame.node[frame.tried], frame.lifted[frame.tried], frame.heading[frame.tried]
+        option, after, n_steps = frame.options[frame.tried], frame + 1, frame + 1 - frames
         frame.tried += 1
-        after, n_steps = frame + 1, frame + 1 - frames
-        reset(after, frame.balance)
-        if fitting:  # here the evidence is known before the step is paid for
-            after.balance.spent += stepper.evidence_for(node)
-        if after.balance.spent > budget or not stepper.can_exchange(node):
+        if not stepper.can_exchange(option.node):
             continue
         steps_tried += 1
-        goes_on = n_steps < most_steps and steps_tried < MOST_STEPS_TRIED
-        if not pruning:  # the way goes on into the lifted clade, whose counts a sketch would lack
-            goes_on = goes_on and nodes[lifted].child[0] >= 0
-            goes_on = goes_on and not (fitting and after.balance.spent + stepper.evidence_for(lifted) > budget)
-        if fitting:
-            stepper.step(node, lifted, pruning or not goes_on, &frame.outset, &after.balance)
-        else:
-            stepper.weigh(node, lifted, BY_BOUND if n_steps == 1 else BY_SPREAD, &frame.outset, &after.balance)
-        if n_steps > 1 or not pruning:  # a pruned subtree's first step is some other node's NNI
-            if stepper.is_close_call(node, &after.balance, best_gain[0]):
-                stepper.refit(node, &after.balance)
-            if stepper.beats(&after.balance, best_gain[0]):
-                best_gain[0], after.balance.spent = after.balance.gain, 0
-                for i in range(n_steps):
-                    best_move[2 * i] = frames[i].node[frames[i].tried - 1]
-                    best_move[2 * i + 1] = frames[i].lifted[frames[i].tried - 1]
-                if n_steps < LONGEST_WALK:
-                    best_move[2 * n_steps] = -1
-        if not fitting:  # counts need the exchange only to go on
-            if not goes_on or after.balance.spent > budget or after.balance.gain == -INFINITY:
-                continue
-            stepper.trial.exchange(node, lifted, True)
-        if goes_on and pruning:
-            offer_regrafts(after, nodes, start, heading)
-        elif goes_on:
-            offer_descents(after, nodes, lifted)
+        reset(after, frame.balance)
+        stepper.weigh(
+            option.node, option.lifted, BY_BOUND if n_steps == 1 else BY_SPREAD, &frame.outset, &after.balance
+        )
+        # A pruned subtree's first step is some other node's NNI.
+        if (n_steps > 1 or not pruning) and stepper.beats(&after.balance, best_gain[0]):
+            best_gain[0], after.balance.spent = after.balance.gain, 0
+            write_move(frames, n_steps, best_move)
+        if n_steps == most_steps or steps_tried >= MOST_STEPS_TRIED or after.balance.spent > budget:
+            continue
+        if after.balance.gain > -INFINITY and (pruning or nodes[option.lifted].child[0] >= 0):
+            stepper.trial.exchange(option.node, option.lifted, True)  # counts need it only to go on
+            offer_onwards(after, nodes, option)
+            frame = after
+
+
+cdef int walk_fitting(
+    Stepper stepper, int32_t start, int most_steps, double budget, double* best_gain, int32_t* best_move
+) except -1 nogil:
+    """Likewise for the likelihood, whose steps are dear: each NNI below `start` is made once, for all its walks."""
+    cdef const Node* nodes = stepper.trial.nodes
+    cdef Frame frames[LONGEST_WALK + 1]
+    cdef Frame* frame = frames
+    cdef Frame* after
+    cdef Py_ssize_t steps_tried = 0, n_steps
+    cdef Option option
+    cdef double evidence, own_budget
+    cdef int side
+    reset(frame, Balance(0, 0, 0))
+    stepper.noise = 0
+    offer_descents(frame, nodes, nodes[start].child[0], TOP)
+    offer_descents(frame, nodes, nodes[start].child[1], TOP)
+    while True:
+        if frame.tried == frame.n_options:
+            if frame == frames:
+                return 0
+            stepper.trial.undo()
+            frame -= 1
+            continue
+        option, after, n_steps = frame.options[frame.tried], frame + 1, frame + 1 - frames
+        frame.tried += 1
+        steps_tried *= n_steps > 2
+        evidence = stepper.evidence_for(option.node)
+        reset(after, frame.balance)
+        after.balance.spent += evidence
+        own_budget = budget
+        if n_steps > 1 and budget < INFINITY and (option.walker == TOP or nodes[option.walker].size > LARGEST_ROGUE):
+            own_budget = min(budget, LARGE_WALKER_BUDGET)
+        if after.balance.spent > own_budget or not stepper.can_exchange(option.node):
+            continue
+        if -after.balance.gain * evidence > HOPE_A_STANDARD_ERROR * own_budget * pair_triples(stepper, option):
+            continue
+        if option.walker == TOP and n_steps > 1:  # the way leads into the lifted clade, whose counts a sketch lacks
+            stepper.trial.complete_row()
+        steps_tried += 1
+        stepper.step(option.node, option.lifted, True, &frame.outset, &after.balance)
+        if stepper.is_close_call(option.node, &after.balance, best_gain[0]):
+            stepper.refit(option.node, &after.balance)
+        if stepper.beats(&after.balance, best_gain[0]):
+            best_gain[0], after.balance.spent = after.balance.gain, 0
+            write_move(frames, n_steps, best_move)
+        if n_steps == 1 and most_steps > 1:
+            for side in range(2):
+                offer_descents(after, nodes, nodes[option.node].child[side], nodes[option.node].child[1 - side])
+            offer_regrafts(after, nodes, option.lifted, UPWARDS)
+        if n_steps < most_steps and steps_tried < MOST_STEPS_TRIED // 2:
+            offer_onwards(after, nodes, option)
         frame = after
+
+
+cdef inline double pair_triples(Stepper stepper, Option option) noexcept nogil:
+    """The most triples that one gene can count for the pair that an exchange makes."""
+    cdef const Node* nodes = stepper.trial.nodes
+    cdef double kept = nodes[sibling(nodes, option.lifted)].alleles, lowered = nodes[sibling(nodes, option.node)].alleles
+    return stepper.unit * kept * lowered * (nodes[stepper.trial.tree.root].alleles - kept - lowered)
 
 
 def within_reach(

@@ -58,6 +58,7 @@ cdef class Trial:
     cdef Py_ssize_t step_marks[MAX_STEPS]
     cdef int32_t step_nodes[MAX_STEPS]
     cdef Clade sketched[MAX_STEPS]  # made when first asked for; until then with the key 0
+    cdef bint is_complete[MAX_STEPS]  # whether a sketch's row has been counted for every species after all
     cdef Answer answers[MAX_STEPS]
     cdef double* spare_rows  # a step has three: of its two nodes, and of its answer
 
@@ -70,6 +71,7 @@ cdef class Trial:
     cdef const Clade* clade(self, int32_t node) except NULL nogil
     cdef int exchange(self, int32_t node, int32_t lifted, bint sketch) except -1 nogil
     cdef int sketch_row(self, int32_t node, int32_t lifted, Clade* clade, double* row) except -1 nogil
+    cdef int complete_row(self) except -1 nogil
     cdef void undo(self) noexcept nogil
     cdef void commit(self) noexcept nogil
 

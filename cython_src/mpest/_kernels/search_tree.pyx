@@ -227,7 +227,8 @@ cdef class Trial:
         """Turn ((kept, lifted), lowered) into ((kept, lowered), lifted); `node` is the inner pair in both.
 
         Only the new pair's row is counted: the two rows cover the same pairs as before, so their sum is unchanged.
-        A `sketch` is cheaper, but cannot be committed, and no later exchange may split the lifted clade.
+        A `sketch` is cheaper, but cannot be committed, and no later exchange may split the lifted clade
+        without `complete_row`.
         """
         cdef Node* nodes = self.nodes
         cdef int32_t above = nodes[node].parent, kept = sibling(nodes, lifted), lowered = sibling(nodes, node), x
@@ -251,7 +252,7 @@ cdef class Trial:
         elif row:
             self.tree.sum_clades(row)
         allocate(&self.sketched[self.n_steps], 0, 0)
-        nodes[node].sketch = self.n_steps if sketch else -1
+        nodes[node].sketch, self.is_complete[self.n_steps] = self.n_steps if sketch else -1, not sketch
         self.n_steps += 1
         if row:
             for x in range(n_nodes):
@@ -293,6 +294,18 @@ cdef class Trial:
         for x in range(self.columns(lifted, parts)):
             row[parts[x]] = 0 if x else answer.rivals.agreeing[side]
         clade.discord = answer.rivals.discord[side]
+        return 0
+
+    cdef int complete_row(self) except -1 nogil:
+        """Give the row of the last exchange the counts within the lifted clade, which a sketch leaves out."""
+        cdef Py_ssize_t step = self.n_steps - 1
+        cdef const Node* node = &self.nodes[self.step_nodes[step]]
+        cdef Clade clade
+        if not self.is_complete[step]:
+            self.source.join(self.clade(node.child[0]), self.clade(node.child[1]), &clade, node.row)
+            self.tree.sum_clades(node.row)
+            free(self.sketched[step].memory)
+            self.sketched[step], self.is_complete[step] = clade, True
         return 0
 
     cdef void undo(self) noexcept nogil:
