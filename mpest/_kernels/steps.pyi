@@ -13,6 +13,7 @@ class Stepper:
         source: CountSource,
         objective: int,
         unit: float,
+        n_genes: int,
         wide: int,
         poll: Callable[[], None],
     ) -> None: ...

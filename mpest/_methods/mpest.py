@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from mpest._methods.lengths import fit_lengths, with_leaf_lengths
 from mpest._methods.searching import best_of, rooted_constraint, run_searches, start_tree
 from mpest._run.runner import Runner
 from mpest._search.climbing import Climb, Objective
-from mpest._search.converging import BUDGET, HUGE_SPECIES
 from mpest._search.counts import Counts
 from mpest._search.forks import GeneForks
 from mpest._search.restarts import Outcome, Run, Search, require_search_memory
@@ -48,15 +48,7 @@ def _search(genes: GeneTrees, options: Options, constraint: Tree | None, runner:
     require_search_memory(genes, runner)
     GeneForks.of(genes, runner)  # on all threads; the first score would make them on one
     counts = Counts.of_triples(genes, runner, thirds=options.unresolved == "thirds")
-
-    def start(run: int, rng: np.random.Generator, runner: Runner) -> Tree:
-        tree = start_tree(genes, options.starts, constraint, run, rng, runner)
-        if genes.n_species <= HUGE_SPECIES or run < len(options.starts):
-            return tree
-        rough = Climb(counts, "triples", tree, runner, constraint=constraint)  # mends most errors, and needs no rows
-        rough.settle(np.ones(rough.n_nodes, bool), False, BUDGET)
-        return rough.topology()
-
+    start = partial(start_tree, genes, options.starts, constraint)
     return run_searches(Search(counts, "likelihood", constraint, start, _fitted), options, runner)
 
 

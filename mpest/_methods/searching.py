@@ -40,9 +40,12 @@ def start_tree(
 def run_searches(search: Search, options: Options, runner: Runner) -> Outcome:
     genes = search.counts.genes
     if options.full_data is None:
-        effort = Effort.for_estimate(genes, search.objective, options.runs, len(options.starts))
+        constrained = search.constraint is not None
+        effort = Effort.for_estimate(
+            genes, search.objective, options.runs, len(options.starts), constrained=constrained
+        )
     else:
-        effort = Effort.for_replicate(genes, options.runs)
+        effort = Effort.for_replicate(genes, search.objective, options.runs)
     return find_best(search, effort, options.seed, runner)
 
 

@@ -149,7 +149,7 @@ class Climb:
     def move_root(self, budget: float) -> None:
         """Climb by moves of the root alone, which keep the unrooted topology."""
         root = np.array([self._tree.root], np.int32)
-        while self._make(self._examine(root, True, budget)[1][0]):
+        while kernel.make_moves(self._stepper, self._examine(root, True, budget)[1]):
             pass
 
     def settle(self, active: Bools, far: bool, budget: float) -> bool:
@@ -163,8 +163,7 @@ class Climb:
             nodes = order[active[order]]
             gains, moves = self._examine(nodes, far, budget)
             found = np.lexsort((nodes, -gains))[: np.count_nonzero(gains)]
-            made = [self._make(moves[position]) for position in found.tolist()]
-            if not any(made):
+            if not kernel.make_moves(self._stepper, moves[found]):
                 return changed
             changed = True
             self.refit()
@@ -187,22 +186,11 @@ class Climb:
         )
         return gains, moves
 
-    def _make(self, move: Int32s) -> bool:
-        steps = [*move[:, 0].tolist(), -1].index(-1)
-        chain = np.zeros((steps, 3), np.int32)
-        chain[:, :2], chain[steps - 1 :, 2] = move[:steps], 1
-        return self.follow(chain)
-
     def _near(self, moves: Int32s) -> Bools:
-        parent = self.parents()
-        near = np.zeros(len(parent) + 1, bool)  # the spare last entry absorbs -1
-        near[moves] = True
-        for _ in range(_NEARBY):
-            near[-1] = False
-            children = near[parent]
-            near[parent[near[:-1]]] = True
-            near[:-1] |= children
-        return near[:-1]
+        near = np.zeros(self.n_nodes, bool)
+        near[moves[moves >= 0]] = True
+        kernel.widen(self.parents(), _NEARBY, near, np.empty_like(near))
+        return near
 
     def _preorder(self) -> Int32s:
         order = np.empty(self.n_nodes, np.int32)
@@ -231,7 +219,8 @@ class Climb:
 
     def _new_stepper(self) -> Stepper:
         objective, poll = OBJECTIVES[self.objective], self.runner.check_cancelled
-        return Stepper(self._tree, self.counts.source(), objective, self.counts.unit, _WIDE_WINDOW, poll)
+        counts = self.counts
+        return Stepper(self._tree, counts.source(), objective, counts.unit, counts.genes.n_genes, _WIDE_WINDOW, poll)
 
     def _in_pieces(self, work: Callable[[Stepper, slice], T], count: int) -> list[T]:
         def run(part: slice) -> T:

@@ -9,10 +9,12 @@ import numpy as np
 from mpest._search.climbing import Climb
 from mpest._trees.tree import Tree
 
-BUDGET = 4.0  # standard errors of evidence that a walk may cross
-HUGE_SPECIES = 6000
-_MOST_SPECIES_CHECKED_AGAIN = 1200  # larger trees get one last sweep of all NNIs, not as many as it takes
-_MOST_SPECIES_SHORT_FIRST = 150  # in larger trees most short walks are only made twice
+BUDGET = 4.0  # standard errors of evidence that an ordinary walk may cross
+
+
+class Walks(NamedTuple):
+    budgets: tuple[float, ...] = (BUDGET,)  # of the sweeps, the cheapest first, as most gains are near
+    checks_again: bool = True  # whether the likelihood's last sweep of all NNIs is repeated until it gains nothing
 
 
 class _Moves(NamedTuple):
@@ -21,17 +23,23 @@ class _Moves(NamedTuple):
     everywhere: bool = False
 
 
+_ORDINARY = Walks()
+
+
 def converge(
-    climb: Climb, *, thorough: bool = False, optima: Sequence[Tree] = (), thorough_optima: bool = True
+    climb: Climb, walks: Walks = _ORDINARY, optima: Sequence[Tree] = (), optima_budget: float = math.inf
 ) -> None:
-    """Climb until no NNI gains, nor any SPR or root move across weak branches; twice as far if `thorough`.
+    """Climb until no NNI gains, nor any SPR or root move across weak branches. The lengths must be fitted.
 
     A walk is not repeated where all that it can reach is as it was when it last gained nothing, in this climb or in
-    one of the `optima`, which are trees on which such a climb has ended. The lengths must be fitted.
+    one of the `optima`, which are trees on which a climb with walks of up to `optima_budget` has ended.
     """
-    ladder = _ladder(climb, thorough)
+    ladder = [_Moves(False, BUDGET), *(_Moves(True, budget) for budget in walks.budgets)]
+    if climb.objective == "likelihood":  # triples and quartets screen no first step, so they have tried every NNI
+        ladder.insert(1, _Moves(False, math.inf))
+        ladder.append(_Moves(False, math.inf, everywhere=True))  # all lengths bear on it, so any change can tip an NNI
     known = [np.sort(climb.keys_of(tree)) for tree in optima]
-    earlier = [known if thorough_optima or not far or budget <= BUDGET else [] for far, budget, _ in ladder]
+    earlier = [[] if far and budget > optima_budget else known for far, budget, _ in ladder]
     examined = list(earlier)
     rung = 0
     while rung < len(ladder):
@@ -42,27 +50,6 @@ def converge(
             rung += 1
             continue
         active = climb.within_reach([] if everywhere else novel, budget if far else 0)
-        if everywhere and climb.form.n_species > _MOST_SPECIES_CHECKED_AGAIN:
+        if everywhere and not walks.checks_again:
             ladder.pop()
         rung = 0 if climb.settle(active, far, budget) else rung + 1
-
-
-def _ladder(climb: Climb, thorough: bool) -> list[_Moves]:
-    """The cheapest first: most gains are near. Triples and quartets screen no first step, so they try every NNI."""
-    ladder = [_Moves(False, BUDGET)]
-    if climb.objective == "likelihood":
-        ladder.append(_Moves(False, math.inf))
-    if climb.form.n_species <= _MOST_SPECIES_SHORT_FIRST:
-        ladder.append(_Moves(True, BUDGET / 2))
-    if not (thorough and climb.objective == "likelihood"):
-        ladder.append(_Moves(True, BUDGET / 2 if _is_huge(climb) else BUDGET))
-    if thorough:  # where a constraint contradicts the genes, the lengths no longer tell which branches are weak
-        ladder.append(_Moves(True, math.inf if climb.constrained else 2 * BUDGET))
-    if climb.objective == "likelihood":  # all lengths bear on it, so a change anywhere can tip an NNI
-        ladder.append(_Moves(False, math.inf, everywhere=True))
-    return ladder
-
-
-def _is_huge(climb: Climb) -> bool:
-    """Whether each step is so dear, as its row is so long, that only the short walks are worth their time."""
-    return climb.objective == "likelihood" and climb.form.n_species > HUGE_SPECIES

@@ -8,14 +8,17 @@ import numpy as np
 
 from mpest._lean import frozen
 from mpest._search.climbing import Objective
+from mpest._search.converging import BUDGET, Walks
 from mpest._trees.genes import GeneTrees
 
 FIRST_RUNS = 4
 _SPECIES_RUNS = 12_000  # species times runs, at most
 _MOST_SPECIES_SHAKEN = 600  # in larger trees a shake costs as much as a run, and gains less
-_MOST_SPECIES_THOROUGH_IN_DOUBT = 1200
-_MOST_SPECIES_THOROUGH = 150
-_MOST_SPECIES_THOROUGH_LIKELIHOOD = 3000  # it has more local optima than the counts have
+_SMALL = (
+    150  # species; in larger trees most short walks are only made twice, and triples and quartets need no long ones
+)
+_LARGE = 1200  # larger trees get two runs if those agree or are of the likelihood, and one last sweep of all NNIs
+_HUGE = 6000  # then a step of the likelihood is so dear, as its row is so long, that only short walks are worth it
 _SPECIES_RUNS_A_REPLICATE = 400
 _MOST_ROUNDS = 8
 _MOST_SPECIES_MORE_RUNS = 60  # small trees are one region, so there is little to combine, and runs are cheap
@@ -33,30 +36,49 @@ _AT_MOST_DOUBT = {"likelihood": (4, 4), "triples": (16, 4), "quartets": (8, 1)}
 @frozen()
 class Effort:
     runs: int
-    thorough: bool  # whether every climb makes the long walks, which cost as much as all the rest
-    thorough_in_doubt: bool = False  # whether the combination of runs that disagree does
+    walks: Walks
+    walks_in_doubt: Walks | None = None  # longer ones, for the combination of runs that disagree
     enough_runs: int = 0  # if so many agree, the others are not made
     contested_runs: int = 0  # the runs in all, if under half of the first ones reach their best score
     least_rounds: int = 0  # of shaking; one more follows a best tree that at most one run found, or a gain
     most_rounds: int = 0
 
     @classmethod
-    def for_estimate(cls, genes: GeneTrees, objective: Objective, runs: int | None, n_starts: int) -> Effort:
+    def for_estimate(
+        cls, genes: GeneTrees, objective: Objective, runs: int | None, n_starts: int, *, constrained: bool
+    ) -> Effort:
         n = genes.n_species
         genes_a_triple = float(np.sum((np.count_nonzero(genes.allele_counts, axis=1) / n) ** 3))
         doubt = min(_MOST_DOUBT, n // 8, _SPECIES_DOUBT // n, int(_GENE_DOUBT / genes_a_triple))
         more_runs, least_rounds = _AT_MOST_DOUBT[objective] if doubt > 1 and runs != 1 else (0, 0)
+        first_runs = min(2 if objective == "likelihood" and n > _LARGE else FIRST_RUNS, _SPECIES_RUNS // n)
+        # Where a constraint contradicts the genes, the lengths no longer tell which branches are weak.
+        longest = math.inf if constrained and n <= _LARGE else 2 * BUDGET
+        walks = _ordinary_walks(n, objective)
+        thorough = walks._replace(budgets=(*walks.budgets, longest))
+        if objective == "likelihood" and n <= _HUGE:  # it has more local optima than the counts have
+            walks = thorough = walks._replace(budgets=(*walks.budgets[:-1], longest))
+        elif n <= _SMALL:
+            walks = thorough
         return cls(
-            runs=runs or max(1, n_starts, min(FIRST_RUNS, _SPECIES_RUNS // n), more_runs * doubt // _MOST_DOUBT),
-            thorough=n <= (_MOST_SPECIES_THOROUGH_LIKELIHOOD if objective == "likelihood" else _MOST_SPECIES_THOROUGH),
-            thorough_in_doubt=n <= _MOST_SPECIES_THOROUGH_IN_DOUBT,
-            enough_runs=0 if runs or n_starts or n <= _MOST_SPECIES_THOROUGH_IN_DOUBT else 2,
+            runs=runs or max(1, n_starts, first_runs, more_runs * doubt // _MOST_DOUBT),
+            walks=walks,
+            walks_in_doubt=thorough if n <= _LARGE and walks != thorough else None,
+            enough_runs=0 if runs or n_starts or n <= _LARGE else 2,
             contested_runs=0 if runs or n > _MOST_SPECIES_MORE_RUNS else min(_MOST_RUNS, _SPECIES_MORE_RUNS // n),
             least_rounds=math.ceil(least_rounds * doubt / _MOST_DOUBT),
             most_rounds=_MOST_ROUNDS if n <= _MOST_SPECIES_SHAKEN else 0,
         )
 
     @classmethod
-    def for_replicate(cls, genes: GeneTrees, runs: int | None) -> Effort:
+    def for_replicate(cls, genes: GeneTrees, objective: Objective, runs: int | None) -> Effort:
         """A bootstrap replicate is one of many, and differs from the next far more than local optima do."""
-        return cls(runs or max(1, min(FIRST_RUNS, _SPECIES_RUNS_A_REPLICATE // genes.n_species)), thorough=False)
+        n = genes.n_species
+        return cls(runs or max(1, min(FIRST_RUNS, _SPECIES_RUNS_A_REPLICATE // n)), _ordinary_walks(n, objective))
+
+
+def _ordinary_walks(n_species: int, objective: Objective) -> Walks:
+    if n_species <= _SMALL:
+        return Walks((BUDGET / 2, BUDGET))
+    is_huge = objective == "likelihood" and n_species > _HUGE
+    return Walks((BUDGET / 2 if is_huge else BUDGET,), checks_again=n_species <= _LARGE)

@@ -98,7 +98,7 @@ class _Tasks:
     def runs(self, indices: range) -> list[Run]:
         def run(index: int, runner: Runner) -> Climb:
             climb = self._climb(self.search.start(index, task_rng(self.seed, "search", index), runner), runner)
-            converge(climb, thorough=self.effort.thorough, optima=self.optima)
+            converge(climb, self.effort.walks, self.optima)
             return climb
 
         return self._remember(self._map("search", run, indices, of=max(self.effort.runs, indices.stop)))
@@ -109,9 +109,9 @@ class _Tasks:
         def combine(_: int, runner: Runner) -> Climb:
             climb = self._climb(best.tree, runner)
             adopt(climb, _distinct([run.tree for run in sorted(others, key=lambda run: -run.score)]))
-            converge(climb, thorough=self.effort.thorough, optima=self.optima)
-            if self.effort.thorough_in_doubt and not self.effort.thorough:
-                converge(climb, thorough=True, optima=self.optima, thorough_optima=False)
+            converge(climb, self.effort.walks, self.optima)
+            if self.effort.walks_in_doubt:
+                converge(climb, self.effort.walks_in_doubt, self.optima, self.effort.walks.budgets[-1])
             return climb
 
         return at_best([best, *self._remember(self._map("combine", combine, range(index, index + 1)))])[0]

@@ -17,7 +17,9 @@ from mpest._trees.tree import Tree
 # A start looks at about this many genes' worth of pairs. It only has to come near, and samples vary the later starts.
 _GENES = 400
 _RESAMPLED_GENES = 200
+_FEWEST_GENES = 24
 _MOST_PAIRS = 20_000_000_000
+_MOST_UNROOTED_PAIRS = 100_000_000  # moves are far cheaper for quartets than for the likelihood
 _MOST_SAMPLED = 100_000  # genes, however small
 _CELLS_IN_CACHE = 2**17
 _FEWEST_GENES_A_CALL = 32
@@ -34,13 +36,14 @@ def rooted_start(
     genes: GeneTrees, rng: np.random.Generator, runner: Runner, *, resample: bool, most_genes: int = _GENES
 ) -> Tree:
     """Average linkage on the share of a gene's leaves that fail to lie outside each pair."""
-    distances = rough_distances(genes, _sample(genes, rng, resample, most_genes), runner, paths=False)
+    distances = rough_distances(genes, _sample(genes, rng, resample, most_genes, _MOST_PAIRS), runner, paths=False)
     return _as_guide(genes, average_linkage(distances, genes.species, runner=runner, overwrite=True))
 
 
 def unrooted_start(genes: GeneTrees, rng: np.random.Generator, runner: Runner, *, resample: bool) -> Tree:
     """Neighbour joining on the branches between two species, as NJst. It makes no use of the genes' roots."""
-    distances = rough_distances(genes, _sample(genes, rng, resample, _GENES), runner, paths=True)
+    chosen = _sample(genes, rng, resample, _RESAMPLED_GENES, _MOST_UNROOTED_PAIRS)
+    distances = rough_distances(genes, chosen, runner, paths=True)
     unseen = np.isnan(distances)
     if unseen.any():
         distances[unseen] = np.nanmean(distances)
@@ -78,9 +81,12 @@ def _as_guide(genes: GeneTrees, tree: Tree) -> Tree:
     return tree
 
 
-def _sample(genes: GeneTrees, rng: np.random.Generator, resample: bool, most_genes: int) -> Int64s:
+def _sample(genes: GeneTrees, rng: np.random.Generator, resample: bool, most_genes: int, most_pairs: int) -> Int64s:
     """Random genes: each at most once or, if `resample`, drawn with replacement."""
-    budget = min(_MOST_PAIRS, min(most_genes, _RESAMPLED_GENES if resample else _GENES) * genes.n_species**2)
+    pairs_a_gene = genes.n_species**2
+    most_genes = min(
+        most_genes, _RESAMPLED_GENES if resample else _GENES, max(_FEWEST_GENES, most_pairs // pairs_a_gene)
+    )
     order = rng.integers(genes.n_genes, size=genes.n_genes) if resample else rng.permutation(genes.n_genes)
     pairs = np.cumsum(np.diff(genes.index.leaf_offsets)[order] ** 2)
-    return order[: min(int(np.searchsorted(pairs, budget)) + 1, _MOST_SAMPLED)]
+    return order[: min(int(np.searchsorted(pairs, most_genes * pairs_a_gene)) + 1, _MOST_SAMPLED)]

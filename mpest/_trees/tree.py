@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpest._arrays import Bools, Floats, Int32s
+from mpest._kernels import tree_order
 from mpest._lean import frozen
 from mpest._trees.names import quoted
 
@@ -50,14 +51,14 @@ class Tree:
 
         Children are sorted by their first species, so that equal topologies get equal arrays.
         """
-        parents = np.asarray(parent, np.int32)
+        parents = np.ascontiguousarray(parent, np.int32)
         count = len(parents)
         numbers = np.arange(count)
-        taxa = np.asarray(np.where(numbers < len(species), numbers, -1) if taxon is None else taxon, np.int32)
+        taxa = np.ascontiguousarray(np.where(numbers < len(species), numbers, -1) if taxon is None else taxon, np.int32)
         lengths = np.full(count, np.nan) if length is None else np.asarray(length, np.float64)
         supports = np.full(count, np.nan) if support is None else np.asarray(support, np.float64)
         known = ~np.isnan(lengths) if estimable is None else np.asarray(estimable, np.bool_)
-        order = _preorder(parents.tolist(), None if keep_child_order else taxa.tolist())
+        order = _preorder(parents, None if keep_child_order else taxa)
         position = np.full(count + 1, -1, np.int32)  # the spare last entry keeps -1 as -1
         position[order] = numbers
         arrays = position[parents[order]], taxa[order], lengths[order], supports[order], known[order]
@@ -121,7 +122,11 @@ class Tree:
 
     @cached_property
     def children(self) -> list[list[int]]:
-        return _children(self.parent.tolist())
+        children: list[list[int]] = [[] for _ in range(self.n_nodes)]
+        for node, parent in enumerate(self.parent.tolist()):
+            if parent >= 0:
+                children[parent].append(node)
+        return children
 
     @cached_property
     def ends(self) -> Int32s:
@@ -179,29 +184,12 @@ def _packed_size(species: Sequence[str]) -> int:
     return 2 if len(species) < 2**14 else 4
 
 
-def _children(parents: list[int]) -> list[list[int]]:
-    children: list[list[int]] = [[] for _ in parents]
-    for node, parent in enumerate(parents):
-        if parent >= 0:
-            children[parent].append(node)
-    return children
-
-
-def _preorder(parents: list[int], taxa: list[int] | None) -> list[int]:
+def _preorder(parents: Int32s, taxa: Int32s | None) -> Int32s:
     """Nodes in pre-order; given `taxa`, children come in the order of their first species."""
-    children = _children(parents)
-    root = parents.index(-1)
-    if taxa is not None:
-        first = list(taxa)
-        downwards = [root]
-        for node in downwards:
-            downwards += children[node]
-        for node in reversed(downwards):
-            if children[node]:
-                children[node].sort(key=first.__getitem__)
-                first[node] = first[children[node][0]]
-    order, stack = [], [root]
-    while stack:
-        order.append(stack.pop())
-        stack += reversed(children[order[-1]])
-    return order
+    if parents.min() != -1 or parents.max() >= len(parents) or (taxa is not None and taxa.shape != parents.shape):
+        raise ValueError("the parents do not describe a tree")
+    order = tree_order.preorder(parents, np.arange(len(parents), dtype=np.int32))
+    if taxa is None:
+        return order
+    ranked = np.argsort(tree_order.first_species(parents, taxa, order), kind="stable")
+    return tree_order.preorder(parents, ranked.astype(np.int32))

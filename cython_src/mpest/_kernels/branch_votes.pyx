@@ -3,7 +3,7 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from mpest._kernels.lineages cimport (
-    NO_LINEAGE, Fork, Lineage, Tracer, Visit, are_sisters, is_last, new_tracer, trace, tracer_bytes,
+    LOOK_AHEAD, NO_LINEAGE, Fork, Lineage, Tracer, Visit, are_sisters, is_last, new_tracer, trace, tracer_bytes,
 )
 from mpest._kernels.meetings cimport (
     agreeing_quartets, agreeing_triples, branch_intruders, count_around, inside, parting, quartets_of_sisters,
@@ -55,7 +55,7 @@ cdef class Genes:
         """`genes` is a GeneForks."""
         cdef Py_ssize_t most_leaves = genes.most_leaves, n = genes.n_species
         self.offsets, self.leaf_species, self.forks = genes.offsets, genes.leaf_species, genes.forks
-        self.copies, self.n_species, self.room = genes.copies, n, most_leaves + n + 1
+        self.copies, self.n_species, self.room = genes.copies, n, most_leaves + n + 1 + LOOK_AHEAD
         self.space = bytearray(
             tracer_bytes(most_leaves) + 2 * n * sizeof(Lineage*) + 3 * self.room * sizeof(Lineage)
             + 3 * n * sizeof(int32_t)

@@ -2,10 +2,11 @@
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, uint8_t
+from libc.string cimport memcpy
 
 from mpest._kernels.clade_counts cimport BY_BOUND, BY_SPREAD
 from mpest._kernels.search_tree cimport Node, sibling
-from mpest._kernels.steps cimport LIKELIHOOD, Balance, Stepper
+from mpest._kernels.steps cimport LIKELIHOOD, QUARTETS, Balance, Link, Stepper
 from mpest._kernels.walks cimport (
     ANYWHERE, LONGEST_WALK, MOST_STEPS_TRIED, TOP, UPWARDS, Frame, Option, offer_descents, offer_onwards,
     offer_regrafts, reset, write_move,
@@ -70,6 +71,8 @@ cdef int walk_counting(
         frame.tried += 1
         if not stepper.can_exchange(option.node):
             continue
+        if stepper.objective == QUARTETS and not may_recover(stepper, option, frame.balance, budget):
+            continue
         steps_tried += 1
         reset(after, frame.balance)
         stepper.weigh(
@@ -117,7 +120,7 @@ cdef int walk_fitting(
         reset(after, frame.balance)
         after.balance.spent += evidence
         own_budget = budget
-        if n_steps > 1 and budget < INFINITY and (option.walker == TOP or nodes[option.walker].size > LARGEST_ROGUE):
+        if n_steps > 1 and budget < INFINITY and not is_rogue(nodes, option):
             own_budget = min(budget, LARGE_WALKER_BUDGET)
         if after.balance.spent > own_budget or not stepper.can_exchange(option.node):
             continue
@@ -141,11 +144,51 @@ cdef int walk_fitting(
         frame = after
 
 
+cdef inline bint is_rogue(const Node* nodes, Option option) noexcept nogil:
+    return option.walker != TOP and nodes[option.walker].size <= LARGEST_ROGUE
+
+
+cdef inline bint may_recover(Stepper stepper, Option option, Balance balance, double budget) noexcept nogil:
+    """Whether a walk of quartets is worth a further step, which chance alone moves by at most most * sqrt(genes)."""
+    if balance.spent > budget / 2 and not is_rogue(stepper.trial.nodes, option):
+        return False
+    return -balance.gain * balance.spent <= budget / 4 * stepper.most_around(option.node) * stepper.root_genes
+
+
 cdef inline double pair_triples(Stepper stepper, Option option) noexcept nogil:
     """The most triples that one gene can count for the pair that an exchange makes."""
     cdef const Node* nodes = stepper.trial.nodes
     cdef double kept = nodes[sibling(nodes, option.lifted)].alleles, lowered = nodes[sibling(nodes, option.node)].alleles
     return stepper.unit * kept * lowered * (nodes[stepper.trial.tree.root].alleles - kept - lowered)
+
+
+def make_moves(Stepper stepper, const int32_t[:, :, ::1] moves):
+    """Make each move in turn, if it is still possible and still gains. Returns whether the tree changed."""
+    cdef Link chain[LONGEST_WALK]
+    cdef Py_ssize_t i, n_steps
+    cdef bint changed = False
+    with nogil:
+        for i in range(moves.shape[0]):
+            n_steps = 0
+            while n_steps < moves.shape[1] and moves[i, n_steps, 0] >= 0:
+                chain[n_steps] = Link(moves[i, n_steps, 0], moves[i, n_steps, 1], False)
+                n_steps += 1
+            if n_steps:
+                chain[n_steps - 1].may_stop = True
+                changed |= stepper.follow_links(chain, n_steps)
+    return changed
+
+
+def widen(const int32_t[::1] parent, int branches, uint8_t[::1] marked, uint8_t[::1] before):
+    """Also mark the nodes that are up to so many branches from a marked one."""
+    cdef Py_ssize_t x
+    with nogil:
+        for _ in range(branches):
+            memcpy(&before[0], &marked[0], parent.shape[0])
+            for x in range(parent.shape[0]):
+                if parent[x] >= 0:
+                    marked[x] |= before[parent[x]]
+                    marked[parent[x]] |= before[x]
 
 
 def within_reach(

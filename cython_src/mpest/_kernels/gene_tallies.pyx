@@ -12,7 +12,8 @@ from mpest._kernels.meetings cimport agreeing_quartets, agreeing_triples, count_
 cdef enum:
     GENES_A_GLANCE = 8
 
-cdef double CERTAIN = 6  # standard errors: even at a tie, such a lead arises less than once in a million
+# Standard errors. Even at a tie, the first lead arises less than once in a million, and the second once in fifty.
+cdef double CERTAIN = 6, LIKELY = 3
 
 
 cdef class TallySource(CountSource):
@@ -59,13 +60,13 @@ cdef class TallySource(CountSource):
                 n_counted += 1
 
     cdef bint is_certain(self, const Resolutions* found, Haste haste, double most) noexcept nogil:
-        cdef double lead, variance
+        cdef double lead, variance, needed = CERTAIN if haste == BY_BOUND else LIKELY
         cdef int k
         for k in range(2):
             lead = found.counts[2] - found.counts[k]
             variance = most * (found.counts[2] + found.counts[k]) if haste == BY_BOUND else found.squares[k]
             # All the copies of a gene are met at once, or not yet.
-            if lead <= 0 or lead * lead <= CERTAIN * CERTAIN * variance * self.most_copies:
+            if lead <= 0 or lead * lead <= needed * needed * variance * self.most_copies:
                 return False
         return True
 

@@ -12,7 +12,7 @@ cdef extern from * nogil:
 
 cdef enum:
     NO_LINEAGE = 0x7FFFFFFF  # the `first` of the entry that ends a list of lineages
-    LOOK_AHEAD = 12          # entries that can be read past that one
+    LOOK_AHEAD = 24          # entries that can be read past that one
 
 
 # forks[m] is the node at which leaf m - 1 and leaf m of one gene part.
@@ -103,6 +103,7 @@ cdef inline Visit* trace(
         if merged:
             out[0] = heads[owner][0]
             out += 1
+        __builtin_prefetch(forks + heads[owner][LOOK_AHEAD].end)
         heads[owner] += 1
         owner = leftmost(heads, n_clades)
         following = min(heads[owner].first, limit)
@@ -180,7 +181,7 @@ cdef inline void prefetch(const Fork* forks, const Lineage* head) noexcept nogil
     """Each gene lies elsewhere in memory, so ask for the forks to the right of a lineage before they are needed."""
     __builtin_prefetch(forks + head[LOOK_AHEAD].end)
     __builtin_prefetch(forks + forks[head[LOOK_AHEAD // 2].end].end)
-    __builtin_prefetch(forks + forks[forks[head[2].end].end].end)
+    __builtin_prefetch(forks + forks[forks[head[4].end].end].end)
 
 
 cdef inline Py_ssize_t gene_of(const int32_t* offsets, Py_ssize_t n_genes, int32_t leaf, Py_ssize_t g) noexcept nogil:

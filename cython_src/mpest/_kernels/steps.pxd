@@ -24,17 +24,26 @@ cdef struct Outset:
     Resolutions resolutions  # for the other objectives
 
 
+# One exchange of a chain.
+cdef struct Link:
+    int32_t node
+    int32_t lifted    # the child that it gives up
+    int32_t may_stop  # whether the chain may end here
+
+
 cdef class Stepper:
     cdef Trial trial
     cdef Window window
     cdef Objective objective
     cdef Py_ssize_t wide  # inner nodes refitted before a close call is decided
     cdef double unit      # of the counts
+    cdef double root_genes  # the square root of their number
     cdef double noise     # rounding error of the present chain's gain
     cdef object poll      # raises if the work is to stop
     cdef double next_poll
 
     cdef int listen(self) except -1 nogil
+    cdef bint follow_links(self, const Link* chain, Py_ssize_t n_links) except -1 nogil
     cdef int make(self, int32_t node, int32_t lifted) except -1 nogil
     cdef bint can_exchange(self, int32_t node) noexcept nogil
     cdef bint beats(self, const Balance* balance, double rival) noexcept nogil

@@ -17,8 +17,10 @@ cdef double LEAST_COST = 0.5  # of a step, so that walks end where there is no e
 cdef class Stepper:
     """One thread's tools for one SearchTree."""
 
-    def __init__(self, SearchTree tree, CountSource source, int objective, double unit, Py_ssize_t wide, poll):
-        self.poll = poll
+    def __init__(
+        self, SearchTree tree, CountSource source, int objective, double unit, Py_ssize_t n_genes, Py_ssize_t wide, poll
+    ):
+        self.poll, self.root_genes = poll, sqrt(n_genes)
         self.trial = Trial(tree, source)
         self.window = Window(self.trial) if objective == LIKELIHOOD else None
         self.objective, self.unit, self.wide = <Objective>objective, unit, wide
@@ -83,32 +85,37 @@ cdef class Stepper:
                     costs[i] = min(costs[i], balance.spent)
 
     def follow(self, const int32_t[:, ::1] chain):
+        """As `follow_links`, with a Link a row."""
+        cdef bint changed
+        with nogil:
+            changed = chain.shape[0] and self.follow_links(<const Link*>&chain[0, 0], chain.shape[0])
+        return changed
+
+    cdef bint follow_links(self, const Link* chain, Py_ssize_t n_links) except -1 nogil:
         """Make a chain of exchanges up to the stop that gains most, if one does. Returns whether the tree changed.
 
-        A row is a node, the child that it gives up, and whether the chain may stop there. The chain ends early at an
-        exchange that is no longer possible.
+        The chain ends early at an exchange that is no longer possible.
         """
         cdef Py_ssize_t i, best_steps = 0
         cdef Outset outset
         cdef Balance balance = Balance(0, 0, 0)
         cdef double best_gain = 0
-        cdef int32_t node, lifted
+        cdef Link link
         self.noise = 0
-        with nogil:
-            self.trial.refresh()
-            for i in range(min(chain.shape[0], MAX_STEPS)):
-                node, lifted, outset.node = chain[i, 0], chain[i, 1], -1
-                if self.trial.nodes[lifted].parent != node or not self.can_exchange(node):
-                    break
-                self.step(node, lifted, False, &outset, &balance)
-                if chain[i, 2] and self.objective == LIKELIHOOD and not self.beats(&balance, best_gain):
-                    self.refit(node, &balance)
-                if chain[i, 2] and self.beats(&balance, best_gain):
-                    best_steps, best_gain = self.trial.n_steps, balance.gain
-            while self.trial.n_steps > best_steps:
-                self.trial.undo()
-            if best_steps:
-                self.trial.commit()
+        self.trial.refresh()
+        for i in range(min(n_links, MAX_STEPS)):
+            link, outset.node = chain[i], -1
+            if self.trial.nodes[link.lifted].parent != link.node or not self.can_exchange(link.node):
+                break
+            self.step(link.node, link.lifted, False, &outset, &balance)
+            if link.may_stop and self.objective == LIKELIHOOD and not self.beats(&balance, best_gain):
+                self.refit(link.node, &balance)
+            if link.may_stop and self.beats(&balance, best_gain):
+                best_steps, best_gain = self.trial.n_steps, balance.gain
+        while self.trial.n_steps > best_steps:
+            self.trial.undo()
+        if best_steps:
+            self.trial.commit()
         return best_steps > 0
 
     def force(self, const int32_t[:, ::1] chain):
