@@ -25,6 +25,9 @@ MAX_LENGTH = 7.0  # coalescent units; the C program's cap
 
 _FIRST_LENGTH = 0.5
 _WIDE_WINDOW = 48  # inner nodes refitted to decide a close call
+_HASTY_WINDOW = 10  # which finds five in six of those that gain, in a fifth of the time
+_TOLERANCE = 1e-20  # of the score, for reported lengths
+_SEARCH_TOLERANCE = 1e-7  # well under the least gain of a move
 _PIECE_SECONDS = 0.004  # predicted, for one exchange a node
 _NEARBY = 2  # branches around a move within which nodes are examined again at once
 
@@ -121,7 +124,7 @@ class Climb:
 
     def likelihood(self, *, fit: bool) -> float:
         """The log pseudo-likelihood; with `fit`, after making the lengths the best ones."""
-        value = self._stepper.evaluate(fit)
+        value = self._stepper.evaluate(_TOLERANCE if fit else math.inf)
         return (value - math.log(3) * (self.counts.total - self.agreement())) / self.counts.unit
 
     def rival_gains(self, nodes: Int32s, objective: Objective) -> Floats:
@@ -132,7 +135,7 @@ class Climb:
 
     def refit(self) -> None:
         if self.objective == "likelihood":
-            self._stepper.evaluate(True)
+            self._stepper.evaluate(_SEARCH_TOLERANCE)
 
     def follow(self, chain: Int32s) -> bool:
         """Make the best part of a chain of exchanges, if any gains. A row is (node, lifted child, may stop)."""
@@ -149,19 +152,20 @@ class Climb:
     def move_root(self, budget: float) -> None:
         """Climb by moves of the root alone, which keep the unrooted topology."""
         root = np.array([self._tree.root], np.int32)
-        while kernel.make_moves(self._stepper, self._examine(root, True, budget)[1]):
+        while kernel.make_moves(self._stepper, self._examine(root, True, budget, _WIDE_WINDOW)[1]):
             pass
 
-    def settle(self, active: Bools, far: bool, budget: float) -> bool:
+    def settle(self, active: Bools, far: bool, budget: float, *, hasty: bool = False) -> bool:
         """Sweep the active nodes, then those near each move, until none gains. Returns whether the tree changed.
 
         The moves are NNIs or, if `far`, walks too. They cross branches with at most `budget` standard errors in all.
+        A `hasty` sweep of the likelihood may miss a move that gains only once many lengths are refitted.
         """
         changed = False
         while True:
             order = self._preorder()  # neighbours ask for the same counts, and for the same parts of the genes
             nodes = order[active[order]]
-            gains, moves = self._examine(nodes, far, budget)
+            gains, moves = self._examine(nodes, far, budget, _HASTY_WINDOW if hasty else _WIDE_WINDOW)
             found = np.lexsort((nodes, -gains))[: np.count_nonzero(gains)]
             if not kernel.make_moves(self._stepper, moves[found]):
                 return changed
@@ -178,10 +182,10 @@ class Climb:
             kernel.within_reach(order, parent, costs, marked, budget, np.empty(self.n_nodes), own)
         return np.asarray(reached.all(axis=0))
 
-    def _examine(self, nodes: Int32s, far: bool, budget: float) -> tuple[Floats, Int32s]:
+    def _examine(self, nodes: Int32s, far: bool, budget: float, window: int) -> tuple[Floats, Int32s]:
         gains, moves = np.empty(len(nodes)), np.full((len(nodes), kernel.MOVE_STEPS if far else 2, 2), -1, np.int32)
         self._in_pieces(
-            lambda stepper, part: kernel.examine(stepper, nodes[part], far, budget, gains[part], moves[part]),
+            lambda stepper, part: kernel.examine(stepper, nodes[part], far, budget, window, gains[part], moves[part]),
             len(nodes),
         )
         return gains, moves

@@ -52,4 +52,4 @@ def converge(
         active = climb.within_reach([] if everywhere else novel, budget if far else 0)
         if everywhere and not walks.checks_again:
             ladder.pop()
-        rung = 0 if climb.settle(active, far, budget) else rung + 1
+        rung = 0 if climb.settle(active, far, budget, hasty=rung == 0) else rung + 1

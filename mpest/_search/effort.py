@@ -14,9 +14,7 @@ from mpest._trees.genes import GeneTrees
 FIRST_RUNS = 4
 _SPECIES_RUNS = 12_000  # species times runs, at most
 _MOST_SPECIES_SHAKEN = 600  # in larger trees a shake costs as much as a run, and gains less
-_SMALL = (
-    150  # species; in larger trees most short walks are only made twice, and triples and quartets need no long ones
-)
+_SMALL = 150  # species; in larger trees most short walks are only made twice, and only the likelihood needs long ones
 _LARGE = 1200  # larger trees get two runs if those agree or are of the likelihood, and one last sweep of all NNIs
 _HUGE = 6000  # then a step of the likelihood is so dear, as its row is so long, that only short walks are worth it
 _SPECIES_RUNS_A_REPLICATE = 400

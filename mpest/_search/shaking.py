@@ -22,8 +22,8 @@ def shake(climb: Climb, rng: np.random.Generator, times: int) -> None:
         keys = np.sort(climb.clade_keys())
         climb.scramble(rng.choice(loose, _EXCHANGES_A_BRANCH * len(loose)), rng)
         climb.refit()
-        climb.settle(climb.within_reach([climb.absent_from(keys)], 0), False, BUDGET)
-        climb.settle(climb.within_reach([climb.absent_from(keys)], 0), True, _SHORT_WALK)
+        climb.settle(climb.within_reach([climb.absent_from(keys)], 0), False, BUDGET, hasty=True)
+        climb.settle(climb.within_reach([climb.absent_from(keys)], 0), True, _SHORT_WALK, hasty=True)
         if climb.absent_from(keys).any():
             after = climb.topology()
             restore(climb, before)

@@ -84,9 +84,8 @@ def _as_guide(genes: GeneTrees, tree: Tree) -> Tree:
 def _sample(genes: GeneTrees, rng: np.random.Generator, resample: bool, most_genes: int, most_pairs: int) -> Int64s:
     """Random genes: each at most once or, if `resample`, drawn with replacement."""
     pairs_a_gene = genes.n_species**2
-    most_genes = min(
-        most_genes, _RESAMPLED_GENES if resample else _GENES, max(_FEWEST_GENES, most_pairs // pairs_a_gene)
-    )
+    affordable = max(_FEWEST_GENES, most_pairs // pairs_a_gene)
+    most_genes = min(most_genes, affordable, _RESAMPLED_GENES if resample else _GENES)
     order = rng.integers(genes.n_genes, size=genes.n_genes) if resample else rng.permutation(genes.n_genes)
     pairs = np.cumsum(np.diff(genes.index.leaf_offsets)[order] ** 2)
     return order[: min(int(np.searchsorted(pairs, most_genes * pairs_a_gene)) + 1, _MOST_SAMPLED)]

@@ -23,9 +23,13 @@ cdef double LARGE_WALKER_BUDGET = 3
 
 
 def examine(
-    Stepper stepper, const int32_t[::1] chosen, bint far, double budget, double[::1] gains, int32_t[:, :, ::1] moves
+    Stepper stepper, const int32_t[::1] chosen, bint far, double budget, Py_ssize_t window, double[::1] gains,
+    int32_t[:, :, ::1] moves
 ):
-    """The best move of each chosen node: an NNI below it or, if `far`, a longer walk. Gain 0 means none."""
+    """The best move of each chosen node: an NNI below it or, if `far`, a longer walk. Gain 0 means none.
+
+    For the likelihood, `window` inner nodes are refitted before a close call is decided.
+    """
     cdef Py_ssize_t i
     cdef int most_steps = LONGEST_WALK if far else 1
     cdef bint is_inner
@@ -35,7 +39,7 @@ def examine(
             gains[i], moves[i, 0, 0], is_inner = 0, -1, chosen[i] >= stepper.trial.tree.n_species
             if stepper.objective == LIKELIHOOD:
                 if is_inner:
-                    walk_fitting(stepper, chosen[i], most_steps, budget, &gains[i], &moves[i, 0, 0])
+                    walk_fitting(stepper, chosen[i], most_steps, budget, window, &gains[i], &moves[i, 0, 0])
                 continue
             if is_inner:
                 walk_counting(stepper, chosen[i], False, most_steps, budget, &gains[i], &moves[i, 0, 0])
@@ -91,7 +95,8 @@ cdef int walk_counting(
 
 
 cdef int walk_fitting(
-    Stepper stepper, int32_t start, int most_steps, double budget, double* best_gain, int32_t* best_move
+    Stepper stepper, int32_t start, int most_steps, double budget, Py_ssize_t window, double* best_gain,
+    int32_t* best_move
 ) except -1 nogil:
     """Likewise for the likelihood, whose steps are dear: each NNI below `start` is made once, for all its walks."""
     cdef const Node* nodes = stepper.trial.nodes
@@ -131,7 +136,7 @@ cdef int walk_fitting(
         steps_tried += 1
         stepper.step(option.node, option.lifted, True, &frame.outset, &after.balance)
         if stepper.is_close_call(option.node, &after.balance, best_gain[0]):
-            stepper.refit(option.node, &after.balance)
+            stepper.refit(option.node, window, &after.balance)
         if stepper.beats(&after.balance, best_gain[0]):
             best_gain[0], after.balance.spent = after.balance.gain, 0
             write_move(frames, n_steps, best_move)

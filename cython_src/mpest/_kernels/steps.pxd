@@ -52,5 +52,5 @@ cdef class Stepper:
     cdef int weigh(self, int32_t node, int32_t lifted, Haste haste, Outset* outset, Balance* balance) except -1 nogil
     cdef int step(self, int32_t node, int32_t lifted, bint sketch, Outset* outset, Balance* balance) except -1 nogil
     cdef bint is_close_call(self, int32_t node, const Balance* balance, double rival) noexcept nogil
-    cdef int refit(self, int32_t node, Balance* balance) except -1 nogil
+    cdef int refit(self, int32_t node, Py_ssize_t size, Balance* balance) except -1 nogil
     cdef int fit_window(self, Balance* balance, bint counted) except -1 nogil

@@ -35,16 +35,16 @@ cdef class Stepper:
                 self.poll()
         return 0
 
-    def evaluate(self, bint fit):
-        """The likelihood less its ln 3 term, at the shared tree's lengths, which are first made the best if `fit`."""
+    def evaluate(self, double tolerance):
+        """The likelihood less its ln 3 term, at the shared tree's lengths, first fitted to any finite tolerance."""
         cdef double value
         with nogil:
             self.trial.refresh()
             self.window.choose(0, self.trial.tree.n_species)
             self.window.gather(True)
             value = self.window.problem.evaluate()
-            if fit:
-                value = self.window.problem.maximise(value, 1e-20, -INFINITY)
+            if tolerance < INFINITY:
+                value = self.window.problem.maximise(value, tolerance, -INFINITY)
             self.window.keep_lengths()
             self.trial.commit()
         return value
@@ -109,7 +109,7 @@ cdef class Stepper:
                 break
             self.step(link.node, link.lifted, False, &outset, &balance)
             if link.may_stop and self.objective == LIKELIHOOD and not self.beats(&balance, best_gain):
-                self.refit(link.node, &balance)
+                self.refit(link.node, self.wide, &balance)
             if link.may_stop and self.beats(&balance, best_gain):
                 best_steps, best_gain = self.trial.n_steps, balance.gain
         while self.trial.n_steps > best_steps:
@@ -158,7 +158,7 @@ cdef class Stepper:
                     if objective == LIKELIHOOD:
                         self.step(node, lifted, True, &outset, &balance)
                         if self.is_close_call(node, &balance, 0):
-                            self.refit(node, &balance)
+                            self.refit(node, self.wide, &balance)
                     else:
                         balance.gain = -self.trial.count(node, sibling(nodes, node))
                         self.trial.exchange(node, lifted, True)
@@ -249,8 +249,8 @@ cdef class Stepper:
             return False
         return not self.beats(balance, rival) and 2 * balance.gain > balance.dip + rival
 
-    cdef int refit(self, int32_t node, Balance* balance) except -1 nogil:
-        self.window.choose(node, self.wide)
+    cdef int refit(self, int32_t node, Py_ssize_t size, Balance* balance) except -1 nogil:
+        self.window.choose(node, size)
         return self.fit_window(balance, True)
 
     cdef int fit_window(self, Balance* balance, bint counted) except -1 nogil:
