@@ -7,10 +7,13 @@ import os
 import sys
 import threading
 from importlib import import_module
+from itertools import pairwise
 from typing import NoReturn
 
 from mpest._errors import InputError, MpestError, did_you_mean
-from mpest._run.launcher import run_launched
+from mpest._run.digests import digest_ahead
+from mpest._run.launcher import job_launch, run_launched
+from mpest._run.resources import usable_cores
 from mpest._run.signals import Stopped, end_by, stopping_on_signals
 from mpest._version import __version__
 
@@ -27,6 +30,7 @@ COMMANDS = {
     "example": "print a small simulated set of gene trees",
 }
 _SERIAL = {"check", "compare", "simulate", "example"}  # these share no work among MPI ranks
+_RECORDING = {"infer", "score", "rank", "pomo"}  # with --json or --prefix, these give their inputs' digests
 
 _USAGE = """\
 usage: mpest COMMAND [options]      (mpest COMMAND --help lists them)
@@ -96,6 +100,8 @@ def _dispatch(arguments: list[str]) -> int:
         return 0
     if first in COMMANDS:
         module, arguments = f"mpest._cli.{first}", arguments[1:]
+        if first in _RECORDING:
+            _digest_on_spare_core(arguments)
     elif first.startswith("-") or os.path.exists(first):
         module = "mpest._compat.main"
     else:
@@ -105,6 +111,14 @@ def _dispatch(arguments: list[str]) -> int:
     status: int = import_module(module).main(arguments)
     sys.stdout.flush()
     return status
+
+
+def _digest_on_spare_core(arguments: list[str]) -> None:
+    """The options can be parsed only after the imports, so this is a guess. A wrong one changes no result."""
+    words = [word for argument in arguments for word in argument.split("=", 1)]
+    is_recorded = "--json" in words or "--prefix" in words
+    if is_recorded and ("--threads", "1") not in pairwise(words) and job_launch() is None and usable_cores() > 1:
+        digest_ahead(words)
 
 
 def run() -> NoReturn:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
+from contextlib import closing
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ from mpest._kernels import newick
 from mpest._run.runner import Runner
 
 PIECE_SIZE = 2**20
+_MOST_PIECES = 16  # in the window
 MARGIN = 2**16  # a problem this near to the end of the window may come from the cut alone
 SUPPORT_KEYS = ("posterior", "prob", "B", "bootstrap", "support", "label")
 _COLUMNS = (
@@ -78,26 +81,27 @@ class Scan:
         self._most = most
 
     def __iter__(self) -> Iterator[Piece]:
-        width, widest = 1, 2 * self._runner.threads - 1
+        width, widest = 1, min(4 * self._runner.threads, _MOST_PIECES) if self._runner.threads > 1 else 1
         while self._room() and self._fill(width):
             spans = self._spans(width)
-            guesses = self._runner.each(self._scan, spans) if len(spans) > 1 else [self._scan(spans[0])]
             width = min(2 * width, widest)
-            for (start, stop), guess in zip(spans, guesses, strict=True):
-                if self._position >= stop or not self._room():
-                    continue
-                # A span began after a semicolon, which may have been inside a comment or quotes.
-                is_right = start == self._position and len(guess.trees) < self._room()
-                piece = guess if is_right else self._scan((self._position, stop))
-                if piece.records:
-                    yield piece
-                self.n_trees += len(piece.trees)
-                self.n_missing += piece.n_missing
-                self._move_to(piece.end, piece.lines)
-                if piece.problem:
-                    width = 1 if piece.problem == "command" else width
-                    self._meet(piece)
-                    break
+            with closing(self._runner.stream(partial(self._scan, most=self._room()), spans)) as guesses:
+                for (start, stop), guess in zip(spans, guesses, strict=True):
+                    if self._position >= stop or not self._room():
+                        continue
+                    # A span began after a semicolon, which may have been inside a comment or quotes.
+                    is_right = start == self._position and len(guess.trees) < self._room()
+                    piece = guess if is_right else self._scan((self._position, stop))
+                    if piece.records:
+                        yield piece
+                    self.n_trees += len(piece.trees)
+                    self.n_missing += piece.n_missing
+                    self._move_to(piece.end, piece.lines)
+                    if piece.problem:
+                        guesses.close()  # they read the window, which may now move
+                        width = 1 if piece.problem == "command" else width
+                        self._meet(piece)
+                        break
             self._runner.check_cancelled()
 
     def has_more(self) -> bool:

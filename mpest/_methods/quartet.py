@@ -21,13 +21,16 @@ from mpest._trees.genes import GeneTrees
 from mpest._trees.rooting import root_tree
 from mpest._trees.tree import Tree
 
+_GENES_FOR_ROUGH_ROOT = 200
+
 
 def infer_quartet(genes: GeneTrees, options: Options, runner: Runner) -> Estimate:
     """Rooted on the outgroup, else where rooted genes agree best, else unrooted."""
     if genes.n_species < 4:
         raise InputError("the method quartet needs four species or more.", remedy="With three, use --method mpest.")
-    require_countable_quartets(genes)
     require_search_memory(genes, runner)
+    genes.index_with(runner.each)
+    require_countable_quartets(genes)
     counts = Counts.from_genes(genes, runner)
     # The search keeps the root on one leaf's branch, which makes the splits of a constraint into clades.
     anchor = [0 if options.constraint is None else int(options.constraint.taxon.max())]
@@ -55,6 +58,14 @@ def _placed_root(counts: Counts, tree: Tree, options: Options, runner: Runner) -
         return root_tree(tree, options.outgroup)
     if not counts.genes.rooted.all():
         return _unrooted(tree)
+    genes = counts.genes
+    if genes.n_genes > 4 * _GENES_FOR_ROUGH_ROOT:  # the way from the anchor is long, and each step counts every gene
+        sample = genes.take(np.arange(0, genes.n_genes, genes.n_genes // _GENES_FOR_ROUGH_ROOT))
+        tree = _with_best_root(Counts.from_genes(sample, runner), tree, runner)
+    return _with_best_root(counts, tree, runner)
+
+
+def _with_best_root(counts: Counts, tree: Tree, runner: Runner) -> Tree:
     climb = Climb(counts, "triples", tree, runner)
     climb.move_root(4 * BUDGET)
     return climb.topology()

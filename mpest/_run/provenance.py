@@ -1,7 +1,6 @@
 """The record of what made a result, beside its settings: the inputs and the software."""
 
 import contextlib
-import hashlib
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -9,6 +8,7 @@ from contextvars import ContextVar
 from importlib import import_module
 from typing import Any
 
+from mpest._run.digests import file_digest
 from mpest._version import __version__
 
 _is_unseen = ContextVar("is_unseen", default=False)
@@ -31,7 +31,7 @@ def provenance(inputs: Iterable[object], data: Mapping[str, object], libraries: 
     """
     if _is_unseen.get():
         inputs, data = (), {}
-    digests = [digest for path in dict.fromkeys(paths_among(inputs)) if (digest := _file_digest(path))]
+    digests = [digest for path in dict.fromkeys(paths_among(inputs)) if (digest := file_digest(path))]
     if data:
         from mpest._run.fingerprint import fingerprint
 
@@ -54,17 +54,3 @@ def paths_among(arguments: Iterable[object]) -> Iterator[str]:
                 path = os.fsdecode(item)
                 file, _, number = path.rpartition(":")  # FILE:N chooses one tree of a file
                 yield file if number.isdigit() and not os.path.exists(path) else path
-
-
-def _file_digest(path: str) -> dict[str, object] | None:
-    if not os.path.isfile(path):  # a pipe cannot be read again
-        return None
-    try:
-        with open(path, "rb") as stream:
-            digest = hashlib.sha256()
-            while block := stream.read(2**18):
-                digest.update(block)
-            name = os.fsencode(path).decode(errors="backslashreplace")
-            return {"file": name, "bytes": stream.tell(), "sha256": digest.hexdigest()}
-    except OSError:
-        return None

@@ -7,7 +7,7 @@ import json
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -175,6 +175,36 @@ class Runner:
 
             threads = self._threads_free() if self._threads_free else self.threads
             return self._spread(run, listed, min(threads, len(listed)))
+
+    def stream(self, function: Callable[[Item], T], items: Sequence[Item]) -> Generator[T, None, None]:
+        """As `each`, but the caller takes the results in order while the other threads work on. It closes the stream."""
+        results: list[T | BaseException] = [Cancelled()] * len(items)
+        done, waiting = [threading.Event() for _ in items], iter(range(len(items)))
+
+        def work(*, until: Stop) -> None:
+            while not until() and (position := next(waiting, None)) is not None:
+                try:
+                    results[position] = function(items[position])
+                except Exception as error:
+                    results[position] = error
+                done[position].set()
+
+        n_helpers = min(self._threads_free() if self._threads_free else self.threads, len(items)) - 1
+        helpers = [threading.Thread(target=work, kwargs={"until": lambda: False}, daemon=True) for _ in range(n_helpers)]
+        for helper in helpers:
+            helper.start()
+        try:
+            for position, is_done in enumerate(done):
+                work(until=is_done.is_set)
+                is_done.wait()
+                if isinstance(result := results[position], BaseException):
+                    raise result
+                yield result
+        finally:
+            for _ in waiting:  # leave the helpers nothing more to begin
+                pass
+            for helper in helpers:
+                helper.join()
 
     def share(self, parts: int, stop: Stop | None = None, *, progress: bool = False) -> Runner:
         """A local runner with an equal part of the threads and memory, cancelled with this one or by `stop`."""

@@ -45,6 +45,7 @@ class GeneForks:
 
     @classmethod
     def _lay_out(cls, genes: GeneTrees, runner: Runner) -> GeneForks:
+        genes.index_with(runner.each)
         index, step = genes.index, max(1, _NODES_A_PIECE // genes.largest)
         if len(index.leaf_species) >= kernel.LIST_END:
             raise InputError(

@@ -21,7 +21,7 @@ from mpest._search.starts import guide_order
 from mpest._trees.genes import GeneTrees
 
 Table = NDArray[Any]
-_MASKS_A_CALL = 200_000_000
+_MASKS_A_CALL = 150_000_000
 _ENTRIES_A_CALL = 20_000_000
 _FEWEST_COLUMNS = 64  # a thread
 
@@ -79,14 +79,16 @@ def _add_triples(
     first_slots = np.concatenate([[0], np.cumsum(most[order])]).astype(np.int32)
     n_slots, step = len(slot_species), chunk_genes(genes)
     n_parts = max(4 * runner.threads - 3, step * n_slots**2 // _MASKS_A_CALL)
-    bounds = sorted({math.ceil(n * math.sqrt(part / n_parts)) for part in range(n_parts + 1)})  # of equal work
+    # Ever less work, so that the threads end together.
+    bounds = sorted({math.ceil(n * part / n_parts) for part in range(n_parts + 1)})
+    parts = list(pairwise(bounds))[::-1]
     chunk = kernel.Chunk(genes.index, first_slots[order.argsort()], slot_species, first_slots, step)
     with Progress("counting triples", genes.n_genes, shown=runner.progress) as progress:
         for first in range(0, genes.n_genes, step):
             end = min(first + step, genes.n_genes)
             for first_slot in range(0, n_slots, kernel.SLOTS_A_PASS):
                 runner.each(chunk.load, range(chunk.choose(first, end, first_slot)))
-                runner.each(lambda part: chunk.add_counts(table, first_rows, *part, level), pairwise(bounds))
+                runner.each(lambda part: chunk.add_counts(table, first_rows, *part, level), parts)
             progress.advance(end - first)
 
 

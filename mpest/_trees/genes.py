@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -14,6 +15,20 @@ from mpest._kernels import gene_index
 from mpest._lean import frozen
 
 _GENE_NODE = ("parent", "end", "first_leaf", "n_leaves")  # the fields of that struct in gene_index.pxd
+_NODES_A_PIECE = 2**18
+
+Each = Callable[[Callable[[slice], None], list[slice]], object]  # such as Runner.each
+
+
+def _in_turn(function: Callable[[slice], None], pieces: list[slice]) -> None:
+    for piece in pieces:
+        function(piece)
+
+
+def _pieces(offsets: Int64s) -> list[slice]:
+    """Of the offsets, so that each overlaps the next by one."""
+    step = max(1, _NODES_A_PIECE * len(offsets) // max(int(offsets[-1]), 1))
+    return [slice(first, first + step + 1) for first in range(0, len(offsets) - 1, step)]
 
 
 class GeneIndex(NamedTuple):
@@ -40,12 +55,16 @@ class GeneIndex(NamedTuple):
         return self.nodes[:, _GENE_NODE.index("n_leaves")]
 
     @classmethod
-    def of(cls, offsets: Int64s, parent: Int32s, label: Int32s, species_of_label: Int32s) -> GeneIndex:
+    def of(
+        cls, offsets: Int64s, parent: Int32s, label: Int32s, species_of_label: Int32s, each: Each = _in_turn
+    ) -> GeneIndex:
         """The index of trees that are laid out as in GeneTrees."""
-        nodes = np.empty((len(parent), len(_GENE_NODE)), np.int32)
-        leaf_offsets = np.empty_like(offsets)
-        leaf_species = np.empty(np.count_nonzero(label >= 0), np.int32)
-        gene_index.link_nodes(offsets, parent, label, species_of_label, nodes, leaf_offsets, leaf_species)
+        leaf_offsets, pieces = np.zeros_like(offsets), _pieces(offsets)
+        each(lambda piece: gene_index.count_leaves(offsets[piece], label, leaf_offsets[1:][piece]), pieces)
+        np.cumsum(leaf_offsets, out=leaf_offsets)
+        nodes, leaf_species = np.empty((len(parent), len(_GENE_NODE)), np.int32), np.empty(leaf_offsets[-1], np.int32)
+        arrays = parent, label, species_of_label, nodes, leaf_species
+        each(lambda piece: gene_index.link_nodes(offsets[piece], leaf_offsets[piece], *arrays), pieces)
         return cls(offsets, nodes, leaf_offsets, leaf_species)
 
 
@@ -98,8 +117,22 @@ class GeneTrees:
     @cached_property
     def allele_counts(self) -> Int32s:
         """(genes, species): how many leaves each species has in each gene."""
-        counts = np.zeros((self.n_genes, self.n_species), np.int32)
-        gene_index.count_alleles(self.index.leaf_offsets, self.index.leaf_species, counts)
+        return self._count_alleles(_in_turn)
+
+    def index_with(self, each: Each) -> None:
+        """Make `index` and `allele_counts` now, on several threads, unless they are made."""
+        made = vars(self)
+        if "index" not in made:
+            made["index"] = GeneIndex.of(self.offsets, self.parent, self.label, self.species_of_label, each)
+        if "allele_counts" not in made:
+            made["allele_counts"] = self._count_alleles(each)
+
+    def _count_alleles(self, each: Each) -> Int32s:
+        counts, index = np.zeros((self.n_genes, self.n_species), np.int32), self.index
+        each(
+            lambda piece: gene_index.count_alleles(index.leaf_offsets[piece], index.leaf_species, counts[piece]),
+            _pieces(self.offsets),
+        )
         return counts
 
     @cached_property

@@ -95,7 +95,7 @@ def test_a_result_records_its_inputs_and_software(tmp_path):
 
 def test_the_command_digests_only_what_it_will_show(monkeypatch):
     digested = []
-    monkeypatch.setattr("mpest._run.provenance._file_digest", digested.append)
+    monkeypatch.setattr("mpest._run.provenance.file_digest", digested.append)
     assert main(["infer", str(RUNS / "four.nwk")]) == 0 and not digested
     assert main(["infer", str(RUNS / "four.nwk"), "--json"]) == 0 and digested == [str(RUNS / "four.nwk")]
 

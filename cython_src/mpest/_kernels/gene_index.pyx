@@ -3,22 +3,32 @@
 from libc.stdint cimport int32_t, int64_t
 
 
+def count_leaves(const int64_t[::1] offsets, const int32_t[::1] label, int64_t[::1] n_leaves):
+    cdef Py_ssize_t g, x
+    cdef int32_t leaves
+    with nogil:
+        for g in range(offsets.shape[0] - 1):
+            leaves = 0
+            for x in range(offsets[g], offsets[g + 1]):
+                leaves += label[x] >= 0
+            n_leaves[g] = leaves
+
+
 def link_nodes(
     const int64_t[::1] offsets,
+    const int64_t[::1] leaf_offsets,
     const int32_t[::1] parent,
     const int32_t[::1] label,
     const int32_t[::1] species_of_label,
     int32_t[:, ::1] nodes,
-    int64_t[::1] leaf_offsets,
     int32_t[::1] leaf_species,
 ):
-    """Fill `nodes` (one GeneNode a row), `leaf_offsets` (genes + 1) and `leaf_species`."""
+    """Fill `nodes` (one GeneNode a row) and `leaf_species` for the genes that have these offsets."""
     cdef Py_ssize_t g
     cdef int32_t x, size, leaves
     cdef int64_t start
     cdef GeneNode* gene
     cdef GeneNode* above
-    leaf_offsets[0] = 0
     with nogil:
         for g in range(offsets.shape[0] - 1):
             start = offsets[g]
@@ -34,13 +44,12 @@ def link_nodes(
                 above = &gene[gene[x].parent]
                 above.n_leaves += gene[x].n_leaves
                 above.end = max(above.end, gene[x].end)
-            leaf_offsets[g + 1] = leaf_offsets[g] + leaves
 
 
 def count_alleles(const int64_t[::1] leaf_offsets, const int32_t[::1] leaf_species, int32_t[:, ::1] counts):
     """Add each gene's leaves to counts[gene, species]."""
     cdef Py_ssize_t g, leaf
     with nogil:
-        for g in range(counts.shape[0]):
+        for g in range(leaf_offsets.shape[0] - 1):
             for leaf in range(leaf_offsets[g], leaf_offsets[g + 1]):
                 counts[g, leaf_species[leaf]] += 1

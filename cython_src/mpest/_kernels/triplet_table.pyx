@@ -43,6 +43,7 @@ ctypedef fused sum_t:
 cdef enum:
     WORDS = 8         # of a mask
     GENES_AHEAD = 6
+    GENES_A_BATCH = 32
     ROOT = 1          # of a gene's inner nodes
     NOWHERE = 0xFFFF  # the place of an absent slot
 
@@ -96,23 +97,25 @@ cdef class Chunk:
         self.masks = _aligned(n_groups * self.n_slots * NODE_BYTES).reshape(n_groups, -1)
         self.places = _lines(n_groups, self.n_slots)
         self.tree = np.empty((most_genes, self.n_slots, 3), np.uint16)
-        self.above = np.empty((self.n_slots, most_genes), np.uint16)
+        self.above = np.empty((self.n_slots, n_groups * GENES_A_GROUP), np.uint16)
 
     def choose(self, Py_ssize_t first_gene, Py_ssize_t end_gene, Py_ssize_t first_slot):
-        """Returns the number of groups, each of which must then be loaded."""
+        """Returns the number of batches, each of which must then be loaded."""
         self.first_gene, self.n_genes, self.first_slot = first_gene, end_gene - first_gene, first_slot
-        return (self.n_genes + GENES_A_GROUP - 1) // GENES_A_GROUP
+        return (self.n_genes + GENES_A_GROUP - 1) // GENES_A_GROUP * (GENES_A_GROUP // GENES_A_BATCH)
 
-    def load(self, Py_ssize_t group):
+    def load(self, Py_ssize_t batch):
         cdef uint16_t[::1] number = np.empty(2 * self.n_slots, np.uint16)
         cdef uint8_t[::1] below = _aligned(self.n_slots * MASK_BYTES)
-        cdef Py_ssize_t g, slot, first = group * GENES_A_GROUP, end = min(first + GENES_A_GROUP, self.n_genes)
+        cdef Py_ssize_t g, slot, line, first = batch * GENES_A_BATCH
+        cdef Py_ssize_t group = first // GENES_A_GROUP, member = first % GENES_A_GROUP
         with nogil:
-            memset(&self.masks[group, 0], 0, NODE_BYTES)
-            memset(&self.places[group, 0], 0xFF, self.places.shape[1] * sizeof(uint16_t))
+            memset(&self.masks[group, member * MASK_BYTES], 0, GENES_A_BATCH * MASK_BYTES)
+            for line in range(self.places.shape[1] // LINE_STRIDE):
+                memset(&self.places[group, line * LINE_STRIDE + member * LINE], 0xFF, 2 * GENES_A_BATCH * LINE)
             for slot in range(self.n_slots):
-                memset(&self.above[slot, first], 0, (end - first) * sizeof(uint16_t))
-            for g in range(first, end):
+                memset(&self.above[slot, first], 0, 2 * GENES_A_BATCH)
+            for g in range(first, min(first + GENES_A_BATCH, self.n_genes)):
                 self.load_gene(g, &number[0], <uint64_t*>&below[0])
 
     cdef void load_gene(self, Py_ssize_t g, uint16_t* number, uint64_t* below) noexcept nogil:
@@ -148,6 +151,7 @@ cdef class Chunk:
         for x in range(ROOT, n_inner + 1):
             for word in range(WORDS):
                 outside[word] = below[x * WORDS + word] ^ below[ROOT * WORDS + word]
+            __builtin_prefetch(masks + min(x + 6, n_inner) * NODE_BYTES)
             memcpy(masks + x * NODE_BYTES, outside, MASK_BYTES)
 
     cdef void move_cells(
@@ -185,35 +189,43 @@ cdef class Chunk:
         cdef uint8_t[::1] planes = _aligned(self.n_slots * PLANES * MASK_BYTES)
         cdef uint16_t[:, ::1] cells = _lines(self.places.shape[0], self.species_slot[end])
         cdef uint16_t[::1] last = np.zeros(self.n_genes, np.uint16), path = np.empty(self.n_slots, np.uint16)
-        cdef uint16_t counts[MASK_BITS]
         cdef paint_t paint = paint_at(level)
         cdef add_masks_t add_masks = add_masks_at(level)
-        cdef read_planes_t read_planes = read_planes_at(level)
-        cdef const int32_t* species = &self.slot_species[0]
-        cdef Py_ssize_t slot, a, b, c, group, n_rows
-        cdef Py_ssize_t width = min(<Py_ssize_t>MASK_BITS, self.n_slots - self.first_slot)
-        cdef count_t* row
+        cdef Py_ssize_t slot, a, group, n_rows, width = min(<Py_ssize_t>MASK_BITS, self.n_slots - self.first_slot)
         with nogil:
             memset(&cells[0, 0], 0, cells.shape[0] * cells.shape[1] * sizeof(uint16_t))
             for slot in range(self.species_slot[end] - 1, self.species_slot[first] - 1, -1):  # ever fewer cells
-                a = species[slot]
+                a = self.slot_species[slot]
                 n_rows = self.species_slot[a]
+                if n_rows == 0:
+                    break
                 memset(&planes[0], 0, n_rows * PLANES * MASK_BYTES)
                 for group in range((self.n_genes + GENES_A_GROUP - 1) // GENES_A_GROUP):
                     self.move_cells(
                         group, slot, (n_rows + LINE - 1) // LINE, &last[0], &path[0], &cells[group, 0], paint
                     )
                     add_masks(&self.masks[group, 0], &cells[group, 0], n_rows, width, &planes[0])
-                for b in range(n_rows):
-                    read_planes(&planes[b * PLANES * MASK_BYTES], width, counts)
-                    row = &table[first_rows[a] + species[b], 0]
-                    if self.n_slots == table.shape[1]:
-                        for c in range(width):
-                            row[self.first_slot + c] += counts[c]
-                    else:
-                        for c in range(width):
-                            row[species[self.first_slot + c]] += counts[c]
-                        row[a] = row[species[b]] = 0  # two alleles of one species make no species triple
+                add_planes(self, a, &planes[0], width, read_planes_at(level), &table[first_rows[a], 0])
+
+
+cdef void add_planes(
+    Chunk chunk, Py_ssize_t a, const uint8_t* planes, Py_ssize_t width, read_planes_t read_planes, count_t* rows
+) noexcept nogil:
+    """Add the counts of one slot of species a to that species' rows."""
+    cdef const int32_t* species = &chunk.slot_species[0]
+    cdef Py_ssize_t n_species = chunk.species_slot.shape[0] - 1, b, c
+    cdef uint16_t counts[MASK_BITS]
+    cdef count_t* row
+    for b in range(chunk.species_slot[a]):
+        read_planes(planes + b * PLANES * MASK_BYTES, width, counts)
+        row = rows + species[b] * n_species
+        if chunk.n_slots == n_species:
+            for c in range(width):
+                row[chunk.first_slot + c] += counts[c]
+        else:
+            for c in range(width):
+                row[species[chunk.first_slot + c]] += counts[c]
+            row[a] = row[species[b]] = 0  # two alleles of one species make no species triple
 
 
 def sum_corners(sum_t[:, ::1] sums, Py_ssize_t first, Py_ssize_t end, Py_ssize_t left, Py_ssize_t right):
