@@ -190,7 +190,9 @@ class Runner:
                 done[position].set()
 
         n_helpers = min(self._threads_free() if self._threads_free else self.threads, len(items)) - 1
-        helpers = [threading.Thread(target=work, kwargs={"until": lambda: False}, daemon=True) for _ in range(n_helpers)]
+        helpers = [
+            threading.Thread(target=work, kwargs={"until": lambda: False}, daemon=True) for _ in range(n_helpers)
+        ]
         for helper in helpers:
             helper.start()
         try:

@@ -1,5 +1,6 @@
 """Clades and their rows straight from the gene trees, in memory that grows with the square of the species."""
 
+cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.stdlib cimport realloc
@@ -12,7 +13,7 @@ from mpest._kernels.lineages cimport (
     LOOK_AHEAD, NO_LINEAGE, Fork, Lineage, Trio, Visit, __builtin_prefetch, are_sisters, find_trio, gene_of, prefetch,
     size_of, trace,
 )
-from mpest._kernels.meetings cimport count_triples, inside, pairs_of, parting
+from mpest._kernels.meetings cimport discord_without, inside, pairs_of, parting
 
 
 cdef extern from "sum_present.h" nogil:
@@ -29,6 +30,7 @@ cdef struct Toll:
     int64_t carried  # the sum of both, over the visit and the meetings above it
 
 
+@cython.final
 cdef class GeneSource(TallySource):
     """A clade's lineages in all the genes form one list.
 
@@ -104,7 +106,7 @@ cdef class GeneSource(TallySource):
                     child = child.previous
             if self.tracer.n_meetings:
                 self.credits[g] = agreeing * self.unit * pairs_of(top.count[0])
-                self.levy(g, top, counts)
+                self.levy(g, top, True, counts)
         self.add_credits(counts)
 
     cdef int join(self, const Clade* a, const Clade* b, Clade* out, double* agreeing) except -1 nogil:
@@ -165,9 +167,8 @@ cdef class GeneSource(TallySource):
             a, b, out = heads[0], heads[1], traced
             credits[g] = self.unit * top.count[0] * top.count[1]
             if agreeing and inside(top) < top.end - top.first:
-                discord[0] += self.copies[g] * self.discord_without(2)
-                self.set_tolls(1)
-                self.levy(g, top, agreeing)
+                discord[0] += self.copies[g] * self.weigh_pair()
+                self.levy(g, top, self.thirds, agreeing)
             else:
                 credits[g] *= self.copies[g]
         return out - merged
@@ -178,6 +179,7 @@ cdef class GeneSource(TallySource):
         cdef const Visit* top
         cdef int64_t tidy[3]  # the triples of the genes in which the three form a clade
         cdef int64_t own[3]
+        cdef int64_t discord[2]
         cdef int64_t copies, unresolved
         cdef Py_ssize_t g, c
         cdef int32_t limit
@@ -205,15 +207,14 @@ cdef class GeneSource(TallySource):
                     heads[k] += own[k] > 0
                 continue
             top = trace(&self.tracer, heads, 3, limit, NULL)
-            count_triples(&self.tracer, top, own)
+            self.weigh_three(top, own, discord)
             unresolved = <int64_t>top.count[0] * top.count[1] * top.count[2] - own[0] - own[1] - own[2]
             for k in range(2):
                 rivals.agreeing[k] += copies * (self.unit * own[k] + self.thirds * unresolved)
-                rivals.discord[k] += copies * self.discord_without(k)
+                rivals.discord[k] += copies * discord[k]
             self.credits[g] = self.unit * top.count[0] * top.count[2]
             if self.credits[g] and inside(top) < top.end - top.first:
-                self.set_tolls(2)
-                self.levy(g, top, agreeing)
+                self.levy(g, top, self.thirds, agreeing)
             else:
                 self.credits[g] *= copies
         self.add_credits(agreeing)
@@ -246,43 +247,43 @@ cdef class GeneSource(TallySource):
         cdef int32_t first = min(heads[0].first, heads[1].first, heads[2].first)
         return single & ((n_present == 1) | ((fork.first == first) & (fork.end == first + size)))
 
-    cdef inline int64_t discord_without(self, int left_out) noexcept nogil:
-        """In the gene last traced, the discord of the union of the clades but one."""
+    cdef inline int64_t weigh_pair(self) noexcept nogil:
+        """In the gene last traced, set the tolls of the two clades, and return the discord of their union."""
         cdef Py_ssize_t i
+        cdef int64_t discord = 0
+        for i in range(self.tracer.n_meetings):
+            discord += discord_without(self.tracer.meetings[i], 2, self.thirds)
+            self.set_tolls(self.tracer.meetings[i], 1, parting(self.tracer.meetings[i], 0, 1))
+        return discord
+
+    cdef inline void weigh_three(self, const Visit* top, int64_t* triples, int64_t* discord) noexcept nogil:
+        """Likewise the tolls of A and C, the triples as in count_triples, and the discord without A and without B."""
         cdef const Visit* meeting
-        cdef const Visit* child
-        cdef int64_t against = 0, beneath = 0, pairs, parted, total, own
+        cdef Py_ssize_t i
+        cdef int64_t parted[3]
+        cdef int k
+        triples[0] = triples[1] = triples[2] = discord[0] = discord[1] = 0
         for i in range(self.tracer.n_meetings):
             meeting = self.tracer.meetings[i]
-            child, pairs, total = meeting.last_child, 0, inside(meeting) - meeting.count[left_out]
-            while child:
-                own = inside(child) - child.count[left_out]
-                parted = own * (total - own)
-                against += parted * (child.branch_end - child.branch_first - own)
-                pairs += parted
-                child = child.previous
-            beneath += (pairs >> 1) * (meeting.end - meeting.first - total)
-        return against + 2 * beneath * self.thirds  # the rest of `beneath` is unresolved
+            for k in range(3):
+                parted[k] = parting(meeting, (k + 1) % 3, (k + 2) % 3)
+                triples[k] += parted[k] * (top.count[k] - meeting.count[k])
+            for k in range(2):
+                discord[k] += discord_without(meeting, k, self.thirds)
+            self.set_tolls(meeting, 2, parted[1])
 
-    cdef inline void set_tolls(self, int other) noexcept nogil:
+    cdef inline void set_tolls(self, const Visit* meeting, int other, int64_t parted) noexcept nogil:
         """An intruder loses the pairs of the first clade and the other that part above it."""
-        cdef Py_ssize_t i
-        cdef const Visit* meeting
-        cdef const Visit* child
-        for i in range(self.tracer.n_meetings):
-            meeting = self.tracer.meetings[i]
-            self.toll(meeting).node = -(1 + self.thirds) * parting(meeting, 0, other)
-            child = meeting.last_child
-            while child:
-                self.toll(child).branch = 0
-                if self.thirds:
-                    self.toll(child).branch = -(
-                        <int64_t>child.count[0] * (meeting.count[other] - child.count[other])
-                        + <int64_t>child.count[other] * (meeting.count[0] - child.count[0])
-                    )
-                child = child.previous
+        cdef const Visit* child = meeting.last_child
+        self.toll(meeting).node = -(1 + self.thirds) * parted
+        while child and self.thirds:
+            self.toll(child).branch = -(
+                <int64_t>child.count[0] * (meeting.count[other] - child.count[other])
+                + <int64_t>child.count[other] * (meeting.count[0] - child.count[0])
+            )
+            child = child.previous
 
-    cdef void levy(self, Py_ssize_t g, const Visit* top, double* counts) noexcept nogil:
+    cdef inline void levy(self, Py_ssize_t g, const Visit* top, bint on_branches, double* counts) noexcept nogil:
         """Add each intruder's tolls to its species, and multiply them and the gene's credit by its copies.
 
         The toll that most leaves have goes into the credit instead, which is much cheaper than visiting them.
@@ -293,27 +294,28 @@ cdef class GeneSource(TallySource):
         cdef int64_t carried, usual = 0
         cdef int32_t cursor, own, most = self.offsets[g + 1] - self.offsets[g] - (top.end - top.first)
         cdef double copies = self.copies[g]
-        for i in range(top.first, min(top.end, top.first + 256), 16):
-            __builtin_prefetch(&self.leaf_species[i])
+        for i in range(4):
+            __builtin_prefetch(&self.leaf_species[0] + top.first + 16 * i)
         self.toll(top).carried = 0
         for i in range(self.tracer.n_meetings - 1, -1, -1):
             meeting = self.tracer.meetings[i]
             self.toll(meeting).carried += self.toll(meeting).node
             carried, child, own = self.toll(meeting).carried, meeting.last_child, meeting.end - meeting.first
             while child:
-                self.toll(child).carried = carried + self.toll(child).branch
+                self.toll(child).carried = carried + (self.toll(child).branch if on_branches else 0)
                 own -= child.end - child.first
                 child = child.previous
             usual, most = carried if own > most else usual, max(own, most)
         self.credits[g] = (self.credits[g] + usual) * self.copies[g]
-        self.add(self.offsets[g], top.first, -usual * copies, counts)
-        self.add(top.end, self.offsets[g + 1], -usual * copies, counts)
+        if usual:
+            self.add(self.offsets[g], top.first, -usual * copies, counts)
+            self.add(top.end, self.offsets[g + 1], -usual * copies, counts)
         for i in range(self.tracer.n_meetings):
             meeting = self.tracer.meetings[i]
             carried, child, cursor = self.toll(meeting).carried - usual, meeting.last_child, meeting.end
             while child:
                 self.add(child.end, cursor, carried * copies, counts)
-                if self.toll(child).branch:
+                if on_branches and self.toll(child).branch:
                     self.add(child.branch_first, child.first, self.toll(child).branch * copies, counts)
                     self.add(child.end, child.branch_end, self.toll(child).branch * copies, counts)
                 cursor, child = child.first, child.previous

@@ -21,10 +21,31 @@ cdef inline int64_t parting(const Visit* meeting, int p, int q) noexcept nogil:
     """The pairs of a leaf of clade p and another of clade q whose common ancestor is the meeting."""
     cdef int64_t pairs = <int64_t>meeting.count[p] * meeting.count[q]
     cdef const Visit* child = meeting.last_child
+    if meeting.n_children == 2:
+        pairs = <int64_t>child.count[p] * child.previous.count[q] + <int64_t>child.count[q] * child.previous.count[p]
+        child = NULL
     while child:
         pairs -= <int64_t>child.count[p] * child.count[q]
         child = child.previous
     return pairs >> 1 if p == q else pairs
+
+
+cdef inline int64_t discord_without(const Visit* meeting, int left_out, bint thirds) noexcept nogil:
+    """The triples against the union of the traced clades but one, whose two leaves in it part at the meeting."""
+    cdef const Visit* child = meeting.last_child
+    cdef int64_t against = 0, pairs = 0, parted, own = inside(child) - child.count[left_out]
+    cdef int64_t total = inside(meeting) - meeting.count[left_out]
+    if meeting.n_children == 2 and not thirds:
+        return own * (total - own) * (
+            child.branch_end - child.branch_first + child.previous.branch_end - child.previous.branch_first - total
+        )
+    while child:
+        own = inside(child) - child.count[left_out]
+        parted = own * (total - own)
+        against += parted * (child.branch_end - child.branch_first - own)
+        pairs += parted
+        child = child.previous
+    return against + thirds * pairs * (meeting.end - meeting.first - total)  # the others beneath are unresolved
 
 
 cdef inline void count_triples(const Tracer* tracer, const Visit* top, int64_t* counts) noexcept nogil:

@@ -1,3 +1,4 @@
+cimport cython
 from libc.stdint cimport int32_t, uint64_t
 
 from mpest._kernels.search_tree cimport Trial
@@ -16,6 +17,7 @@ cdef struct Stop:
     double values[DEGREE]  # a node's moments so far, or the powers of the decay on the way to a far child
 
 
+@cython.final
 cdef class Moments:
     cdef Trial trial
     cdef Memo* memos

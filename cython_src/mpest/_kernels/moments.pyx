@@ -3,11 +3,12 @@
 A memo gives the very bits that summing would, so what is remembered cannot change a result.
 """
 
+cimport cython
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memset
 
 from mpest._kernels.hashing cimport scrambled
-from mpest._kernels.search_tree cimport MAX_STEPS, Node, sibling
+from mpest._kernels.search_tree cimport MAX_STEPS, Node, columns, sibling
 from mpest._kernels.series cimport add_multiple, add_scaled, list_powers
 
 cdef double NEGLIGIBLE_DECAY = 1e-20  # counts stay below 2^53
@@ -22,6 +23,7 @@ cdef inline int32_t larger_child(const Node* nodes, int32_t node) noexcept nogil
     return nodes[node].child[nodes[nodes[node].child[1]].size > nodes[nodes[node].child[0]].size]
 
 
+@cython.final
 cdef class Moments:
     def __cinit__(self, Trial trial):
         cdef Py_ssize_t n_species = trial.tree.n_species
@@ -131,7 +133,7 @@ cdef class Moments:
         self.n_far = 0
         while nodes[x].parent >= 0 and decay > NEGLIGIBLE_DECAY:
             memcpy(&bits, &decay, sizeof(bits))
-            for part in range(self.trial.columns(sibling(nodes, x), parts)):
+            for part in range(columns(nodes, sibling(nodes, x), parts)):
                 self.far[self.n_far].node = parts[part]
                 list_powers(decay, self.far[self.n_far].values)
                 key = scrambled(key + bits) ^ nodes[parts[part]].clade.key
@@ -149,9 +151,12 @@ cdef class Moments:
         cdef Py_ssize_t i
         cdef int32_t column
         cdef bint fades
+        cdef double sums[DEGREE]
         if not whole_subtree or own.size == 2:
+            memset(sums, 0, sizeof(sums))  # local, so that they stay in registers
             for i in range(self.n_far):
-                add_multiple(total, own.row[self.far[i].node], self.far[i].values)
+                add_multiple(sums, own.row[self.far[i].node], self.far[i].values)
+            memcpy(total, sums, sizeof(sums))
         elif not own.dirty and memo.key == key:
             memcpy(total, memo.moments, sizeof(memo.moments))
         else:

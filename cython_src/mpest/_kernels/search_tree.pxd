@@ -1,3 +1,4 @@
+cimport cython
 from libc.stdint cimport int32_t, uint64_t
 
 from mpest._kernels.clade_counts cimport Clade, CountSource, Rivals
@@ -49,13 +50,17 @@ cdef class SearchTree:
     cdef void sum_clades(self, double* row) noexcept nogil
 
 
+@cython.final
 cdef class Trial:
     cdef SearchTree tree
     cdef CountSource source
     cdef Node* nodes
     cdef Saved* log
     cdef Py_ssize_t n_saved, log_room, version, n_steps
+    cdef int32_t* dirtied  # the dirty nodes, in the order in which they became so
+    cdef Py_ssize_t n_dirtied
     cdef Py_ssize_t step_marks[MAX_STEPS]
+    cdef Py_ssize_t dirt_marks[MAX_STEPS]
     cdef int32_t step_nodes[MAX_STEPS]
     cdef Clade sketched[MAX_STEPS]  # made when first asked for; until then with the key 0
     cdef bint is_complete[MAX_STEPS]  # whether a sketch's row has been counted for every species after all
@@ -64,16 +69,40 @@ cdef class Trial:
 
     cdef void refresh(self) noexcept nogil
     cdef int save(self, int32_t node) except -1 nogil
-    cdef int mark_dirty(self, int32_t node) except -1 nogil
+    cdef void mark_dirty(self, int32_t node) noexcept nogil
     cdef bint allows(self, int32_t node) noexcept nogil
-    cdef int columns(self, int32_t node, int32_t* found) noexcept nogil
-    cdef double count(self, int32_t node, int32_t outside) noexcept nogil
     cdef const Clade* clade(self, int32_t node) except NULL nogil
     cdef int exchange(self, int32_t node, int32_t lifted, bint sketch) except -1 nogil
     cdef int sketch_row(self, int32_t node, int32_t lifted, Clade* clade, double* row) except -1 nogil
     cdef int complete_row(self) except -1 nogil
     cdef void undo(self) noexcept nogil
     cdef void commit(self) noexcept nogil
+
+
+cdef inline int columns(const Node* nodes, int32_t node, int32_t* found) noexcept nogil:
+    """List the unchanged clades, at most MAX_STEPS + 1, that make up a clade of a trial, and return their number."""
+    cdef int i = 0, size = 1
+    found[0] = node
+    while i < size:
+        if nodes[found[i]].changed:
+            found[size] = nodes[found[i]].child[1]
+            found[i] = nodes[found[i]].child[0]
+            size += 1
+        else:
+            i += 1
+    return size
+
+
+cdef inline double count(const Node* nodes, int32_t node, int32_t outside) noexcept nogil:
+    """Agreeing triples with a pair that meets at `node` and the third species in the clade `outside`."""
+    cdef int32_t found[MAX_STEPS + 1]
+    cdef double total = 0
+    cdef int i
+    if not nodes[outside].changed:
+        return nodes[node].row[outside]
+    for i in range(columns(nodes, outside, found)):
+        total += nodes[node].row[found[i]]
+    return total
 
 
 cdef inline int32_t sibling(const Node* nodes, int32_t node) noexcept nogil:

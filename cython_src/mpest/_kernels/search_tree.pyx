@@ -3,6 +3,7 @@
 Threads share one SearchTree and only read it. Each tries moves on its own Trial, which one of them then commits.
 """
 
+cimport cython
 from libc.math cimport exp
 from libc.stdlib cimport calloc, free, malloc, realloc
 from libc.string cimport memcpy
@@ -126,7 +127,7 @@ cdef class SearchTree:
     cdef void sum_clades(self, double* row) noexcept nogil:
         """Extend a row from the species to every clade."""
         cdef const int32_t* entry = self.upwards
-        cdef int32_t i
+        cdef Py_ssize_t i
         for i in range(self.n_species - 1):
             row[entry[3 * i]] = row[entry[3 * i + 1]] + row[entry[3 * i + 2]]
 
@@ -138,6 +139,7 @@ cdef inline void sum_children(Node* nodes, int32_t x) noexcept nogil:
     nodes[x].constraint_key = left.constraint_key + right.constraint_key
 
 
+@cython.final
 cdef class Trial:
     """A private copy of the nodes, on which exchanges are made and then undone or committed."""
 
@@ -145,7 +147,8 @@ cdef class Trial:
         self.tree, self.source, self.version = tree, source, -1
         self.nodes = <Node*>malloc(tree.n_nodes * sizeof(Node))
         self.spare_rows = <double*>malloc((1 if tree.rows is None else 3 * MAX_STEPS * tree.n_nodes) * sizeof(double))
-        if not (self.nodes and self.spare_rows):
+        self.dirtied = <int32_t*>malloc(tree.n_nodes * sizeof(int32_t))
+        if not (self.nodes and self.spare_rows and self.dirtied):
             raise MemoryError
 
     def __dealloc__(self):
@@ -154,6 +157,7 @@ cdef class Trial:
         free(self.nodes)
         free(self.spare_rows)
         free(self.log)
+        free(self.dirtied)
 
     cdef void refresh(self) noexcept nogil:
         if self.version != self.tree.version:
@@ -172,11 +176,11 @@ cdef class Trial:
         self.n_saved += 1
         return 0
 
-    cdef int mark_dirty(self, int32_t node) except -1 nogil:
+    cdef void mark_dirty(self, int32_t node) noexcept nogil:
         while node >= 0 and not self.nodes[node].dirty:
-            self.save(node)
+            self.dirtied[self.n_dirtied] = node
+            self.n_dirtied += 1
             self.nodes[node].dirty, node = True, self.nodes[node].parent
-        return 0
 
     cdef bint allows(self, int32_t node) noexcept nogil:
         """Whether the constraint lets an exchange dissolve this clade."""
@@ -192,28 +196,6 @@ cdef class Trial:
                 return False
             low, high = (middle + 1, high) if self.tree.kept_keys[middle] < key else (low, middle)
         return True
-
-    cdef int columns(self, int32_t node, int32_t* found) noexcept nogil:
-        """List the unchanged clades, at most MAX_STEPS + 1, that make up a clade, and return their number."""
-        cdef int i = 0, size = 1
-        found[0] = node
-        while i < size:
-            if self.nodes[found[i]].changed:
-                found[size] = self.nodes[found[i]].child[1]
-                found[i] = self.nodes[found[i]].child[0]
-                size += 1
-            else:
-                i += 1
-        return size
-
-    cdef double count(self, int32_t node, int32_t outside) noexcept nogil:
-        """Agreeing triples with a pair that meets at `node` and the third species in the clade `outside`."""
-        cdef int32_t found[MAX_STEPS + 1]
-        cdef double total = 0
-        cdef int i
-        for i in range(self.columns(outside, found)):
-            total += self.nodes[node].row[found[i]]
-        return total
 
     cdef const Clade* clade(self, int32_t node) except NULL nogil:
         cdef const Node* own = &self.nodes[node]
@@ -231,13 +213,14 @@ cdef class Trial:
         without `complete_row`.
         """
         cdef Node* nodes = self.nodes
-        cdef int32_t above = nodes[node].parent, kept = sibling(nodes, lifted), lowered = sibling(nodes, node), x
-        cdef int32_t n_nodes = self.tree.n_nodes
+        cdef int32_t above = nodes[node].parent, kept = sibling(nodes, lifted), lowered = sibling(nodes, node)
+        cdef Py_ssize_t n_nodes = self.tree.n_nodes, x
         cdef double* row = self.spare_rows + 3 * self.n_steps * n_nodes if nodes[node].row else NULL
         cdef const double* old_row = nodes[node].row
         cdef const double* old_above = nodes[above].row
         cdef Clade clade
         self.step_marks[self.n_steps], self.step_nodes[self.n_steps] = self.n_saved, node
+        self.dirt_marks[self.n_steps] = self.n_dirtied
         self.save(node)
         self.save(above)
         self.save(kept)
@@ -263,7 +246,9 @@ cdef class Trial:
         nodes[lifted].parent, nodes[lowered].parent = above, node
         nodes[node].clade, nodes[node].changed = clade, True
         sum_children(nodes, node)
-        return self.mark_dirty(node) if row else 0
+        if row:
+            self.mark_dirty(node)
+        return 0
 
     cdef int sketch_row(self, int32_t node, int32_t lifted, Clade* clade, double* row) except -1 nogil:
         """The new pair's discord and row, in which the lifted clade has only its total."""
@@ -273,7 +258,8 @@ cdef class Trial:
         cdef const Clade* three[3]
         cdef Answer* answer = &self.answers[self.n_steps]
         cdef double* answered = row + 2 * self.tree.n_nodes
-        cdef int32_t x, kept = sibling(nodes, lifted)
+        cdef Py_ssize_t x
+        cdef int32_t kept = sibling(nodes, lifted)
         cdef int32_t members[3]
         cdef int k, side = nodes[kept].clade.key < nodes[lifted].clade.key  # so that both exchanges ask the same
         cdef bint known = answer.version == self.version
@@ -291,7 +277,7 @@ cdef class Trial:
         else:  # the source gave the row of the other exchange
             for x in range(self.tree.n_nodes):
                 row[x] = both[x] - answered[x]
-        for x in range(self.columns(lifted, parts)):
+        for x in range(columns(nodes, lifted, parts)):
             row[parts[x]] = 0 if x else answer.rivals.agreeing[side]
         clade.discord = answer.rivals.discord[side]
         return 0
@@ -316,6 +302,9 @@ cdef class Trial:
         while self.n_saved > self.step_marks[self.n_steps]:
             self.n_saved -= 1
             self.nodes[self.log[self.n_saved].node] = self.log[self.n_saved].value
+        while self.n_dirtied > self.dirt_marks[self.n_steps]:
+            self.n_dirtied -= 1
+            self.nodes[self.dirtied[self.n_dirtied]].dirty = False
 
     cdef void commit(self) noexcept nogil:
         """Make the trial the shared tree. No other thread may be reading it."""
@@ -325,15 +314,17 @@ cdef class Trial:
         cdef double* row
         for i in range(self.n_steps):
             free(self.log[self.step_marks[i]].value.clade.memory)
+        for i in range(self.n_dirtied):
+            x = self.dirtied[i]
+            self.tree.last_stamp += 1
+            self.nodes[x].dirty = False
+            self.nodes[x].stamp = shared[x].stamp = self.tree.last_stamp
         for i in range(self.n_saved):
             x = self.log[i].node
             row = shared[x].row
             if row != self.nodes[x].row:
                 memcpy(row, self.nodes[x].row, self.tree.n_nodes * sizeof(double))
                 self.nodes[x].row = row
-            if self.nodes[x].dirty:
-                self.tree.last_stamp += 1
-                self.nodes[x].dirty, self.nodes[x].stamp = False, self.tree.last_stamp
             self.nodes[x].changed &= self.tree.rows is not None
             shared[x] = self.nodes[x]
         if self.n_steps and self.tree.rows is not None:
@@ -348,6 +339,6 @@ cdef class Trial:
                 row = &self.tree.rows[x - self.tree.n_species, 0]
                 for i in range(n_changed):
                     row[changed[3 * i]] = row[changed[3 * i + 1]] + row[changed[3 * i + 2]]
-        self.n_steps = self.n_saved = 0
+        self.n_steps = self.n_saved = self.n_dirtied = 0
         self.tree.version += 1
         self.version = self.tree.version

@@ -21,6 +21,7 @@ cdef struct Balance:
 cdef struct Outset:
     int32_t node      # -1 until it is known
     double value      # of the window, for the likelihood
+    Py_ssize_t view   # from the window's top
     Resolutions resolutions  # for the other objectives
 
 

@@ -5,7 +5,7 @@ from libc.stdint cimport uint64_t
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 from mpest._kernels.clade_counts cimport BY_BOUND, NEVER, Clade, CountSource, wide_count
-from mpest._kernels.search_tree cimport MAX_STEPS, Node, SearchTree, sibling
+from mpest._kernels.search_tree cimport MAX_STEPS, Node, SearchTree, count, sibling
 
 OBJECTIVES = {"likelihood": LIKELIHOOD, "triples": TRIPLES, "quartets": QUARTETS}
 
@@ -160,9 +160,9 @@ cdef class Stepper:
                         if self.is_close_call(node, &balance, 0):
                             self.refit(node, self.wide, &balance)
                     else:
-                        balance.gain = -self.trial.count(node, sibling(nodes, node))
+                        balance.gain = -count(nodes, node, sibling(nodes, node))
                         self.trial.exchange(node, lifted, True)
-                        balance.gain += self.trial.count(node, lifted)
+                        balance.gain += count(nodes, node, lifted)
                     gains[i] = max(gains[i], balance.gain - LEAST_GAIN - self.noise)
                     self.trial.undo()
 
@@ -186,8 +186,9 @@ cdef class Stepper:
 
     cdef double evidence_for(self, int32_t node) noexcept nogil:
         """For the likelihood: about the length of a short branch over its standard error."""
-        cdef double genes = self.trial.count(node, sibling(self.trial.nodes, node)) / self.most_around(node)
-        return max(self.trial.nodes[node].length * sqrt(2 * genes), LEAST_COST)
+        cdef const Node* nodes = self.trial.nodes
+        cdef double genes = count(nodes, node, sibling(nodes, node)) / self.most_around(node)
+        return max(nodes[node].length * sqrt(2 * genes), LEAST_COST)
 
     cdef int weigh(self, int32_t node, int32_t lifted, Haste haste, Outset* outset, Balance* balance) except -1 nogil:
         """For triples and quartets: add the effect of an exchange to the balance, without making it.
@@ -232,15 +233,18 @@ cdef class Stepper:
         self.listen()
         self.window.choose(node, 2)
         if outset.node != node:
+            outset.view = self.window.look_up(0)
             self.window.gather(False)
             outset.node, outset.value = node, self.window.problem.evaluate()
-        cdef double lost = self.trial.count(node, sibling(nodes, node))
+        else:
+            outset.view = self.window.look_up(outset.view)
+        cdef double lost = count(nodes, node, sibling(nodes, node))
         self.trial.exchange(node, lifted, sketch)
         # The old branch shrinks to nothing while the three subtrees keep their depths; then all five are refitted.
         set_length(&nodes[kept], nodes[kept].length + nodes[node].length)
         set_length(&nodes[lifted], nodes[lifted].length + nodes[node].length)
         set_length(&nodes[node], 0)
-        balance.gain += log(3) * (self.trial.count(node, lifted) - lost) - outset.value
+        balance.gain += log(3) * (count(nodes, node, lifted) - lost) - outset.value
         return self.fit_window(balance, False)
 
     cdef bint is_close_call(self, int32_t node, const Balance* balance, double rival) noexcept nogil:
@@ -251,6 +255,7 @@ cdef class Stepper:
 
     cdef int refit(self, int32_t node, Py_ssize_t size, Balance* balance) except -1 nogil:
         self.window.choose(node, size)
+        self.window.look_up(0)
         return self.fit_window(balance, True)
 
     cdef int fit_window(self, Balance* balance, bint counted) except -1 nogil:

@@ -18,10 +18,12 @@ cdef class Window:
     cdef Py_ssize_t* stamps  # stamps[node] == stamp inside the window
     cdef Py_ssize_t stamp
     cdef int32_t top
+    cdef Py_ssize_t view     # counts the times that the moments were shown what lies above the top
     cdef Entry* branches     # the node behind each branch of the problem
     cdef Entry* pending
 
     cdef void choose(self, int32_t node, Py_ssize_t size) noexcept nogil
+    cdef Py_ssize_t look_up(self, Py_ssize_t view) noexcept nogil
     cdef int gather(self, bint exact) except -1 nogil
     cdef void list_blocks(self, int32_t node, double* terms) noexcept nogil
     cdef void sum_blocks(self, int32_t node, bint whole_subtree, double* terms) noexcept nogil

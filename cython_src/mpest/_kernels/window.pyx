@@ -10,7 +10,7 @@ blocks whose paths cross the same branches of the window are summed into one ser
 
 from libc.stdlib cimport calloc, free, malloc
 
-from mpest._kernels.search_tree cimport MAX_STEPS, Node, sibling
+from mpest._kernels.search_tree cimport MAX_STEPS, Node, columns, count, sibling
 from mpest._kernels.series cimport DEGREE, weigh_moments
 
 cdef double STEP_DISTANCE = 0.05  # added to each length, so that a window stays round where branches are zero
@@ -70,6 +70,13 @@ cdef class Window:
                     edge[n_edge] = Entry(x, 0, distance + nodes[x].length + STEP_DISTANCE)
                     n_edge += 1
 
+    cdef Py_ssize_t look_up(self, Py_ssize_t view) noexcept nogil:
+        """Take in what lies above the window, for `gather`, unless that is still the given view. Returns the view."""
+        if view == 0 or view != self.view:
+            self.moments.look_up_from(self.top)
+            self.view += 1
+        return self.view
+
     cdef int gather(self, bint exact) except -1 nogil:
         """Set the problem up from the trial as it stands. Only the whole tree can be `exact`, without series."""
         cdef const Node* nodes = self.trial.nodes
@@ -82,7 +89,6 @@ cdef class Window:
         if nodes[self.top].parent >= 0:  # the fixed node is the top's parent, else the root itself
             self.branches[1] = Entry(self.top, 0, 0)
             i, size = 1, 2
-            self.moments.look_up_from(self.top)
         while i < size:
             node = self.branches[i].node
             is_open = self.stamps[nodes[node].child[0]] == self.stamp
@@ -106,7 +112,7 @@ cdef class Window:
         cdef const Node* nodes = self.trial.nodes
         cdef int32_t x = node
         while x != self.top:
-            terms[0] = self.trial.count(node, sibling(nodes, x))
+            terms[0] = count(nodes, node, sibling(nodes, x))
             x, terms = nodes[x].parent, terms + 1
 
     cdef void sum_blocks(self, int32_t node, bint whole_subtree, double* terms) noexcept nogil:
@@ -116,7 +122,7 @@ cdef class Window:
         cdef int32_t x = node
         cdef int part
         while x != self.top:
-            for part in range(self.trial.columns(sibling(nodes, x), parts)):
+            for part in range(columns(nodes, sibling(nodes, x), parts)):
                 self.moments.add_against(node, whole_subtree, parts[part], terms)
             weigh_moments(terms)
             x, terms = nodes[x].parent, terms + DEGREE
