@@ -49,7 +49,12 @@ def converge(
         if not all(marks.any() for marks in novel):
             rung += 1
             continue
-        active = climb.within_reach([] if everywhere else novel, budget if far else 0)
+        active = climb.within_reach([] if everywhere else novel, _reach(budget) if far else 0)
         if everywhere and not walks.checks_again:
             ladder.pop()
         rung = 0 if climb.settle(active, far, budget, hasty=rung == 0) else rung + 1
+
+
+def _reach(budget: float) -> float:
+    """Few walks are allowed more than twice the ordinary budget (screens.pxd), unless all are."""
+    return budget if math.isinf(budget) else min(budget, 2 * BUDGET)

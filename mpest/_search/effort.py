@@ -50,13 +50,13 @@ class Effort:
         doubt = min(_MOST_DOUBT, n // 8, _SPECIES_DOUBT // n, int(_GENE_DOUBT / genes_a_triple))
         more_runs, least_rounds = _AT_MOST_DOUBT[objective] if doubt > 1 and runs != 1 else (0, 0)
         first_runs = min(2 if objective == "likelihood" and n > _LARGE else FIRST_RUNS, _SPECIES_RUNS // n)
-        # Where a constraint contradicts the genes, the lengths no longer tell which branches are weak.
-        longest = math.inf if constrained and n <= _LARGE else 2 * BUDGET
         walks = _ordinary_walks(n, objective)
-        thorough = walks._replace(budgets=(*walks.budgets, longest))
-        if objective == "likelihood" and n <= _HUGE:  # it has more local optima than the counts have
-            walks = thorough = walks._replace(budgets=(*walks.budgets[:-1], longest))
-        elif n <= _SMALL:
+        thorough = walks._replace(budgets=(*walks.budgets, 2 * BUDGET))
+        if objective == "likelihood":  # which has more local optima than the counts, and more ways to end a walk
+            thorough = walks._replace(budgets=(*walks.budgets[:-1], 4 * BUDGET))
+        if constrained and n <= _LARGE:  # where it contradicts the genes, the lengths no longer tell what is weak
+            thorough = walks._replace(budgets=(*walks.budgets, math.inf))
+        if n <= (_HUGE if objective == "likelihood" and not constrained else _SMALL):
             walks = thorough
         return cls(
             runs=runs or max(1, n_starts, first_runs, more_runs * doubt // _MOST_DOUBT),

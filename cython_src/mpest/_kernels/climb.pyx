@@ -5,7 +5,8 @@ from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memcpy
 
 from mpest._kernels.clade_counts cimport BY_BOUND, BY_SPREAD
-from mpest._kernels.search_tree cimport Node, sibling
+from mpest._kernels.screens cimport likelihood_may_recover, quartets_may_recover
+from mpest._kernels.search_tree cimport Node
 from mpest._kernels.steps cimport LIKELIHOOD, QUARTETS, Balance, Link, Stepper
 from mpest._kernels.walks cimport (
     ANYWHERE, LONGEST_WALK, MOST_STEPS_TRIED, TOP, UPWARDS, Frame, Option, offer_descents, offer_onwards,
@@ -13,13 +14,6 @@ from mpest._kernels.walks cimport (
 )
 
 MOVE_STEPS = LONGEST_WALK
-
-# A step can win back about as much as one gene counts for its new pair, and less across a strong branch. On real and
-# on hard simulated data, no walk that gained in the end had lost more than half of that before any of its steps.
-cdef double HOPE_A_STANDARD_ERROR = 0.5 / 8  # of the budget
-# Only a few species gain by crossing much evidence, and larger clades are dearer to count.
-cdef int LARGEST_ROGUE = 4
-cdef double LARGE_WALKER_BUDGET = 3
 
 
 def examine(
@@ -75,7 +69,7 @@ cdef int walk_counting(
         frame.tried += 1
         if not stepper.can_exchange(option.node):
             continue
-        if stepper.objective == QUARTETS and not may_recover(stepper, option, frame.balance, budget):
+        if stepper.objective == QUARTETS and not quartets_may_recover(stepper, option, frame.balance, budget):
             continue
         steps_tried += 1
         reset(after, frame.balance)
@@ -105,7 +99,7 @@ cdef int walk_fitting(
     cdef Frame* after
     cdef Py_ssize_t steps_tried = 0, n_steps
     cdef Option option
-    cdef double evidence, own_budget
+    cdef double evidence
     cdef int side
     reset(frame, Balance(0, 0, 0))
     stepper.noise = 0
@@ -120,16 +114,14 @@ cdef int walk_fitting(
             continue
         option, after, n_steps = frame.options[frame.tried], frame + 1, frame + 1 - frames
         frame.tried += 1
-        steps_tried *= n_steps > 2
+        steps_tried *= n_steps > 2  # each second step begins a walk of its own
         evidence = stepper.evidence_for(option.node)
         reset(after, frame.balance)
         after.balance.spent += evidence
-        own_budget = budget
-        if n_steps > 1 and budget < INFINITY and not is_rogue(nodes, option):
-            own_budget = min(budget, LARGE_WALKER_BUDGET)
-        if after.balance.spent > own_budget or not stepper.can_exchange(option.node):
-            continue
-        if -after.balance.gain * evidence > HOPE_A_STANDARD_ERROR * own_budget * pair_triples(stepper, option):
+        if not (
+            likelihood_may_recover(stepper, option, n_steps == 1, after.balance, evidence, budget)
+            and stepper.can_exchange(option.node)
+        ):
             continue
         if option.walker == TOP and n_steps > 1:  # the way leads into the lifted clade, whose counts a sketch lacks
             stepper.trial.complete_row()
@@ -147,24 +139,6 @@ cdef int walk_fitting(
         if n_steps < most_steps and steps_tried < MOST_STEPS_TRIED // 2:
             offer_onwards(after, nodes, option)
         frame = after
-
-
-cdef inline bint is_rogue(const Node* nodes, Option option) noexcept nogil:
-    return option.walker != TOP and nodes[option.walker].size <= LARGEST_ROGUE
-
-
-cdef inline bint may_recover(Stepper stepper, Option option, Balance balance, double budget) noexcept nogil:
-    """Whether a walk of quartets is worth a further step, which chance alone moves by at most most * sqrt(genes)."""
-    if balance.spent > budget / 2 and not is_rogue(stepper.trial.nodes, option):
-        return False
-    return -balance.gain * balance.spent <= budget / 4 * stepper.most_around(option.node) * stepper.root_genes
-
-
-cdef inline double pair_triples(Stepper stepper, Option option) noexcept nogil:
-    """The most triples that one gene can count for the pair that an exchange makes."""
-    cdef const Node* nodes = stepper.trial.nodes
-    cdef double kept = nodes[sibling(nodes, option.lifted)].alleles, lowered = nodes[sibling(nodes, option.node)].alleles
-    return stepper.unit * kept * lowered * (nodes[stepper.trial.tree.root].alleles - kept - lowered)
 
 
 def make_moves(Stepper stepper, const int32_t[:, :, ::1] moves):
