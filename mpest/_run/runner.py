@@ -177,7 +177,7 @@ class Runner:
             return self._spread(run, listed, min(threads, len(listed)))
 
     def stream(self, function: Callable[[Item], T], items: Sequence[Item]) -> Generator[T, None, None]:
-        """As `each`, but the caller takes the results in order while the other threads work on. It closes the stream."""
+        """As `each`, but the caller takes the results in order while other threads work on, and must close it."""
         results: list[T | BaseException] = [Cancelled()] * len(items)
         done, waiting = [threading.Event() for _ in items], iter(range(len(items)))
 

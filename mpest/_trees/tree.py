@@ -186,9 +186,10 @@ def _packed_size(species: Sequence[str]) -> int:
 
 def _preorder(parents: Int32s, taxa: Int32s | None) -> Int32s:
     """Nodes in pre-order; given `taxa`, children come in the order of their first species."""
-    if parents.min() != -1 or parents.max() >= len(parents) or (taxa is not None and taxa.shape != parents.shape):
+    in_range = parents.min() == -1 and parents.max() < len(parents) and (taxa is None or taxa.shape == parents.shape)
+    order = tree_order.preorder(parents, np.arange(len(parents), dtype=np.int32)) if in_range else parents[:0]
+    if len(order) < len(parents):
         raise ValueError("the parents do not describe a tree")
-    order = tree_order.preorder(parents, np.arange(len(parents), dtype=np.int32))
     if taxa is None:
         return order
     ranked = np.argsort(tree_order.first_species(parents, taxa, order), kind="stable")

@@ -83,3 +83,33 @@ def test_ctrl_c_in_one_item_stops_a_long_item_on_another_thread():
     with pytest.raises(KeyboardInterrupt):
         runner.each(work, range(2))
     assert stopped == [0]
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+def test_a_stream_gives_results_in_order_and_then_the_first_error(threads):
+    def invert(number):
+        time.sleep(0.001 * (number % 3))
+        return 1 / number
+
+    stream = Runner(threads).stream(invert, [1, 2, 4, 5, 0, 8, None])
+    assert [next(stream) for _ in range(4)] == [1, 0.5, 0.25, 0.2]
+    with pytest.raises(ZeroDivisionError):
+        next(stream)
+
+
+def test_a_stream_works_on_while_its_caller_is_busy_and_stops_when_closed():
+    begun, before = [], threading.active_count()
+
+    def note(number):
+        begun.append(number)
+        if number > 3:
+            time.sleep(0.05)
+
+    stream = Runner(2).stream(note, range(1000))
+    next(stream)
+    for _ in range(5000):
+        if len(begun) > 4:
+            break
+        time.sleep(0.001)
+    stream.close()
+    assert 4 < len(begun) < 1000 and threading.active_count() == before

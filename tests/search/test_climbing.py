@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 import mpest
 from mpest._run.runner import Runner
 from mpest._search.climbing import Climb
-from mpest._search.converging import converge
+from mpest._search.converging import Walks, converge
 from mpest._search.counts import Counts
 from mpest._search.triple_table import TableSums
 from tests.reference import triplets
@@ -110,3 +111,56 @@ def test_a_long_ladder_is_climbed_back_from_exchanges_high_and_low():
     assert climb.likelihood(fit=True) < best - 100
     converge(climb)
     assert climb.likelihood(fit=False) == pytest.approx(best, abs=1e-5)
+
+
+def regrafts(tree):
+    """Every tree that one SPR move gives, the moves to above the root included."""
+
+    def prunings(part):
+        for side in range(0 if isinstance(part, str) else 2):
+            yield part[side], part[1 - side]
+            yield from ((pruned, (rest, part[1 - side])) for pruned, rest in prunings(part[side]))
+
+    def graftings(part, pruned):
+        yield part, pruned
+        for side in range(0 if isinstance(part, str) else 2):
+            yield from ((grafted, part[1 - side]) for grafted in graftings(part[side], pruned))
+
+    return [grafted for pruned, rest in prunings(tree) for grafted in graftings(rest, pruned)]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_unscreened_walks_of_the_likelihood_leave_no_better_regraft(seed):
+    rng = np.random.default_rng(seed)
+    species = list("ABCDEFGHI")
+    counts = Counts(as_gene_trees(random_genes(species, 6, rng, missing=0.2), species))
+    climb = Climb(counts, "likelihood", as_tree(random_tree(species, rng)), Runner(1))
+    climb.refit()
+    converge(climb, Walks((math.inf,)))
+    rivals = {as_tree(tree).newick(): as_tree(tree) for tree in regrafts(as_nested(climb.topology()))}
+    best = max(Climb(counts, "likelihood", tree, Runner(1, 1)).likelihood(fit=True) for tree in rivals.values())
+    assert best == pytest.approx(climb.likelihood(fit=True), abs=1e-5)
+
+
+@pytest.mark.parametrize("thirds", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_walk_gains_what_it_promised(seed, thirds):
+    rng = np.random.default_rng(seed)
+    species = [f"S{i:02}" for i in range(10)]
+    counts = Counts(as_gene_trees(random_genes(species, 5, rng, 0.2, 0.2), species), thirds=thirds)
+    start, longest = as_tree(random_tree(species, rng)), 0
+    for node in range(10, 19):
+        climb = Climb(counts, "likelihood", start, Runner(1))
+        before = climb.likelihood(fit=True)
+        (gain,), moves = climb._examine(np.array([node], np.int32), True, math.inf, len(species))
+        climb.force(moves[0, : moves[0, :, 0].tolist().index(-1)].copy())
+        assert climb.likelihood(fit=True) - before >= gain / counts.unit - 1e-6
+        longest = max(longest, moves[0, :, 0].tolist().index(-1))
+    assert longest > 1
+
+
+def test_the_root_of_a_quartet_tree_is_the_same_when_a_sample_of_the_genes_goes_first(monkeypatch):
+    genes = mpest.simulate(taxa=30, genes=900, branch=0.5, seed=3).newick
+    with_sample = mpest.infer(genes, method="quartet", messages="none").newick
+    monkeypatch.setattr("mpest._methods.quartet._GENES_FOR_ROUGH_ROOT", 1000)
+    assert mpest.infer(genes, method="quartet", messages="none").newick == with_sample

@@ -52,9 +52,9 @@ def test_every_instruction_set_agrees_past_one_vector_and_one_chunk():
     for gene in genes:  # ab|c where a and b share more clades than a and c
         member = np.array([[name in clade for name in species] for clade in triplets.clades(gene)], int)
         shared = np.where(np.outer(member[0], member[0]), member.T @ member, np.nan)
-        expected += 150 * (shared[high, low, None] > shared[high])
+        expected += 500 * (shared[high, low, None] > shared[high])
     for level in instruction_sets():
-        assert np.array_equal(triplet_table(as_gene_trees(genes * 150, species), Runner(2), level), expected)
+        assert np.array_equal(triplet_table(as_gene_trees(genes * 500, species), Runner(2), level), expected)
 
 
 @pytest.mark.parametrize(("alleles", "copies"), [(41, 1), (1, 66_000), (100, 4300)])

@@ -1,11 +1,13 @@
 import json
+from dataclasses import replace
 
 import dendropy
 import numpy as np
 import pytest
 
+from mpest._run.runner import Runner
 from mpest._trees.tree import Tree
-from tests.reference.trees import as_gene_trees, as_tree, random_genes, random_tree
+from tests.reference.trees import as_gene_trees, as_nested, as_tree, leaves, random_genes, random_tree
 
 
 def test_equal_topologies_are_written_alike():
@@ -48,3 +50,31 @@ def test_the_index_gives_each_subtree_its_nodes_and_leaves():
     index = as_gene_trees([("A", ("C", "B", "D"))]).index
     assert index.nodes.tolist() == [[-1, 6, 0, 4], [0, 2, 0, 1], [0, 6, 1, 3], [2, 4, 1, 1], [2, 5, 2, 1], [2, 6, 3, 1]]
     assert index.leaf_species.tolist() == [0, 2, 1, 3]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_nodes_in_any_order_give_the_preorder_with_children_by_their_first_species(seed):
+    def in_order(tree):
+        return tree if isinstance(tree, str) else tuple(sorted(map(in_order, tree), key=lambda part: min(leaves(part))))
+
+    rng = np.random.default_rng(seed)
+    nested = random_tree(list("ABCDEFGHIJKL"), rng, polytomy=0.3)
+    tree = as_tree(nested)
+    old = rng.permutation(tree.n_nodes)
+    parent = np.append(old.argsort(), -1)[tree.parent[old]]
+    assert as_nested(Tree.from_parents(tree.species, parent, tree.taxon[old])) == in_order(nested)
+
+
+@pytest.mark.parametrize("parent", [[1, 0, 0], [-1, 0, 3], [-1, 0, -2], [-1, 2, 1], [-1, -1, 0]])
+def test_parents_that_describe_no_tree_are_refused(parent):
+    with pytest.raises(ValueError, match="do not describe a tree"):
+        Tree.from_parents("AB", parent, [-1, 0, 1])
+
+
+def test_the_index_is_the_same_in_pieces_on_threads(monkeypatch):
+    genes = as_gene_trees([*random_genes("ABCDEFG", 40, np.random.default_rng(0), 0.4, 0.3, alleles=2), "A"])
+    in_pieces = replace(genes)
+    whole = *genes.index, genes.allele_counts
+    monkeypatch.setattr("mpest._trees.genes._NODES_A_PIECE", 50)
+    in_pieces.index_with(Runner(3).each)
+    assert all(map(np.array_equal, (*in_pieces.index, in_pieces.allele_counts), whole))

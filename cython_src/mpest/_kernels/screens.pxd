@@ -43,4 +43,4 @@ cdef inline bint quartets_may_recover(Stepper stepper, Option option, Balance ba
     """Chance alone moves the count of a step by at most what one gene can count, times the root of the genes."""
     if balance.spent > budget / 2 and not is_rogue(stepper.trial.nodes, option):
         return False
-    return -balance.gain * balance.spent <= budget / 4 * stepper.most_around(option.node) * stepper.root_genes
+    return -balance.gain * balance.spent <= 0.75 * budget * stepper.most_around(option.node) * stepper.root_genes
