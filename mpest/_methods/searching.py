@@ -45,7 +45,7 @@ def run_searches(search: Search, options: Options, runner: Runner) -> Outcome:
             genes, search.objective, options.runs, len(options.starts), constrained=constrained
         )
     else:
-        effort = Effort.for_replicate(genes, search.objective, options.runs)
+        effort = Effort.for_replicate(genes, options.runs)
     return find_best(search, effort, options.seed, runner)
 
 

@@ -16,7 +16,8 @@ _SPECIES_RUNS = 12_000  # species times runs, at most
 _MOST_SPECIES_SHAKEN = 600  # in larger trees a shake costs as much as a run, and gains less
 _SMALL = 150  # species; in larger trees most short walks are only made twice, and only the likelihood needs long ones
 _LARGE = 1200  # larger trees get two runs if those agree or are of the likelihood, and one last sweep of all NNIs
-_HUGE = 6000  # then a step of the likelihood is so dear, as its row is so long, that only short walks are worth it
+_HUGE = 6000  # then a step of the likelihood is so dear, as its row is so long, that long walks are not worth it
+_MOST_SPECIES_UNSCREENED = 500
 _SPECIES_RUNS_A_REPLICATE = 400
 _MOST_ROUNDS = 8
 _MOST_SPECIES_MORE_RUNS = 60  # small trees are one region, so there is little to combine, and runs are cheap
@@ -50,13 +51,9 @@ class Effort:
         doubt = min(_MOST_DOUBT, n // 8, _SPECIES_DOUBT // n, int(_GENE_DOUBT / genes_a_triple))
         more_runs, least_rounds = _AT_MOST_DOUBT[objective] if doubt > 1 and runs != 1 else (0, 0)
         first_runs = min(2 if objective == "likelihood" and n > _LARGE else FIRST_RUNS, _SPECIES_RUNS // n)
-        walks = _ordinary_walks(n, objective)
-        thorough = walks._replace(budgets=(*walks.budgets, 2 * BUDGET))
-        if objective == "likelihood":  # which has more local optima than the counts, and more ways to end a walk
-            thorough = walks._replace(budgets=(*walks.budgets[:-1], 4 * BUDGET))
-        if constrained and n <= _LARGE:  # where it contradicts the genes, the lengths no longer tell what is weak
-            thorough = walks._replace(budgets=(*walks.budgets, math.inf))
-        if n <= (_HUGE if objective == "likelihood" and not constrained else _SMALL):
+        walks = _ordinary_walks(n)
+        thorough, most_species = _thorough_walks(walks, objective, constrained and n <= _LARGE)
+        if n <= most_species:
             walks = thorough
         return cls(
             runs=runs or max(1, n_starts, first_runs, more_runs * doubt // _MOST_DOUBT),
@@ -69,14 +66,23 @@ class Effort:
         )
 
     @classmethod
-    def for_replicate(cls, genes: GeneTrees, objective: Objective, runs: int | None) -> Effort:
+    def for_replicate(cls, genes: GeneTrees, runs: int | None) -> Effort:
         """A bootstrap replicate is one of many, and differs from the next far more than local optima do."""
         n = genes.n_species
-        return cls(runs or max(1, min(FIRST_RUNS, _SPECIES_RUNS_A_REPLICATE // n)), _ordinary_walks(n, objective))
+        return cls(runs or max(1, min(FIRST_RUNS, _SPECIES_RUNS_A_REPLICATE // n)), _ordinary_walks(n))
 
 
-def _ordinary_walks(n_species: int, objective: Objective) -> Walks:
+def _ordinary_walks(n_species: int) -> Walks:
     if n_species <= _SMALL:
         return Walks((BUDGET / 2, BUDGET))
-    is_huge = objective == "likelihood" and n_species > _HUGE
-    return Walks((BUDGET / 2 if is_huge else BUDGET,), checks_again=n_species <= _LARGE)
+    return Walks(checks_again=n_species <= _LARGE)
+
+
+def _thorough_walks(ordinary: Walks, objective: Objective, constrained: bool) -> tuple[Walks, int]:
+    """And the most species for which every run makes them. The likelihood has more local optima than the counts."""
+    if constrained:  # where a constraint contradicts the genes, the lengths no longer tell which branches are weak
+        most_species = _MOST_SPECIES_UNSCREENED if objective == "likelihood" else _SMALL
+        return ordinary._replace(budgets=(*ordinary.budgets, math.inf)), most_species
+    if objective == "likelihood":
+        return ordinary._replace(budgets=(*ordinary.budgets[:-1], 4 * BUDGET)), _HUGE
+    return ordinary._replace(budgets=(*ordinary.budgets, 2 * BUDGET)), _SMALL

@@ -28,7 +28,8 @@ cdef inline bint likelihood_may_recover(
     """The balance includes the `evidence` for the branch that the step crosses. A strong branch leaves less hope."""
     cdef const Node* nodes = stepper.trial.nodes
     cdef Allowance allowed = Allowance(3.2, 0.15)
-    cdef double kept = nodes[sibling(nodes, option.lifted)].alleles, lowered = nodes[sibling(nodes, option.node)].alleles
+    cdef double kept = nodes[sibling(nodes, option.lifted)].alleles
+    cdef double lowered = nodes[sibling(nodes, option.node)].alleles
     cdef double triples = stepper.unit * kept * lowered * (nodes[stepper.trial.tree.root].alleles - kept - lowered)
     if budget == INFINITY:
         return True

@@ -136,7 +136,7 @@ def add_genes(
                 add_cells(&present[AT_ONCE * k], &own[AT_ONCE * k], a, &total[0])
             row = &sums[order[a], 0]
             for b in range(a):
-                row[b] += total[b] + (total[b] >> COUNT_SHIFT) * ((<uint64_t>1 << WIDE_COUNT_SHIFT) - (1 << COUNT_SHIFT))
+                row[b] += <uint64_t>(total[b] >> COUNT_SHIFT) << WIDE_COUNT_SHIFT | total[b] & (1 << COUNT_SHIFT) - 1
 
 
 def take_means(double[:, ::1] sums, const int32_t[::1] order, Py_ssize_t first, Py_ssize_t end):

@@ -160,7 +160,7 @@ cdef class Chunk:
     ) noexcept nogil:
         """Each leaf's cell holds its common ancestor with the node last[gene]. Make that the slot's parent.
 
-        Only the cells below the common ancestor of the two change. The root, with its empty mask, serves an absent slot.
+        Only the cells below the common ancestor of the two change. The root's empty mask serves an absent slot.
         """
         cdef const Ancestor* tree
         cdef const uint16_t* places = &self.places[group, 0]
