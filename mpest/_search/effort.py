@@ -53,7 +53,7 @@ class Effort:
         first_runs = min(2 if objective == "likelihood" and n > _LARGE else FIRST_RUNS, _SPECIES_RUNS // n)
         walks = _ordinary_walks(n)
         thorough, most_species = _thorough_walks(walks, objective, constrained and n <= _LARGE)
-        if n <= most_species:
+        if n <= most_species or least_rounds:
             walks = thorough
         return cls(
             runs=runs or max(1, n_starts, first_runs, more_runs * doubt // _MOST_DOUBT),
