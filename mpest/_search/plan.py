@@ -6,8 +6,8 @@ from mpest._kernels.triplet_table import GROUP_SIZE, MOST_GENES, MOST_SLOTS, SLO
 from mpest._trees.genes import GeneTrees
 
 # Seconds, measured on one core. Only their ratios matter, and no result depends on them.
-_TABLE_MASK = 2.5e-9  # per gene, pair of slots and 512 slots
-_TABLE_PATH = 1.5e-7  # per gene and slot
+_TABLE_MASK = 1.5e-9  # per gene, pair of slots and 512 slots
+_TABLE_PATH = 2e-7  # per gene and slot
 _TABLE_ENTRY = 4e-9  # per entry, to make it and its running sum
 _GENE_JOIN = 4e-7  # per gene
 _JOINS = 6  # per species; runs share them through the cache
