@@ -13,7 +13,7 @@ _GENE_JOIN = 4e-7  # per gene
 _JOINS = 6  # per species; runs share them through the cache
 
 _CHUNK_BYTES = 2**25
-_BYTES_A_CHUNK_SLOT = 76  # per gene
+_BYTES_A_CHUNK_SLOT = 80  # per gene
 _BYTES_A_GENE_NODE = 44  # the arrays as read, the index, and the alleles' lists
 _BYTES_A_LINEAGE = 24  # per gene and inner node of the species tree, with ordinary discordance
 _BYTES_A_PAIR = 28  # of species: the counts of every clade, and the start's distances

@@ -125,20 +125,29 @@ cdef class Genes:
         """
         cdef Py_ssize_t g, i
         cdef int32_t node, below, beside, side
+        cdef Lineage* merged
+        cdef Lineage** wanted
+        cdef Tally* tally
         with nogil:
             for g in range(first_gene, end_gene):
                 self.open(g, &leaf_order[0], &depth[0])
                 for i in range(upwards.shape[0]):
                     node = upwards[i]
+                    self.place[node] = self.place[children[node, 0]]
+                    merged = self.lineages[node] = self.lists + depth[node] % 3 * self.room + self.place[node]
                     for side in range(2 if per_branch is not None else 0):
                         below, beside = children[node, side], children[node, 1 - side]
+                        # The trace for a vote also gives the lineages of the node.
+                        wanted = &merged if merged == self.lineages[node] and depth[node] else NULL
                         if quartets and depth[node] == 0:  # the two branches at the root are one
                             beside = children[beside, 0]
                         if below >= self.n_species and beside >= 0:
-                            self.vote(g, below, &children[below, 0], beside, quartets, <Tally*>&per_branch[below, 0])
-                    self.place[node] = self.place[children[node, 0]]
-                    self.lineages[node] = self.lists + depth[node] % 3 * self.room + self.place[node]
-                    self.join(g, node, &children[node, 0], quartets, NULL if per_gene is None else &per_gene[g])
+                            tally = <Tally*>&per_branch[below, 0]
+                            self.vote(g, below, &children[below, 0], beside, quartets, tally, wanted)
+                    if merged == self.lineages[node] or per_gene is not None:
+                        self.join(g, node, &children[node, 0], quartets, NULL if per_gene is None else &per_gene[g])
+                    else:
+                        merged[0] = Lineage(NO_LINEAGE, 0)
 
     cdef inline void join(
         self, Py_ssize_t g, int32_t node, const int32_t* children, bint quartets, int64_t* agreeing
@@ -174,7 +183,8 @@ cdef class Genes:
             agreeing[0] += agreeing_triples(&self.tracer, top, n_leaves)
 
     cdef inline void vote(
-        self, Py_ssize_t g, int32_t node, const int32_t* children, int32_t beside, bint quartets, Tally* tally
+        self, Py_ssize_t g, int32_t node, const int32_t* children, int32_t beside, bint quartets, Tally* tally,
+        Lineage** merged
     ) noexcept nogil:
         cdef const Lineage* heads[3]
         cdef int64_t counts[3]
@@ -187,7 +197,7 @@ cdef class Genes:
         cdef bint has_clade = is_last(self.lineages[node], limit)
         if has_clade and not quartets:  # so every triple agrees
             counts[0], counts[1], counts[2] = 0, 0, 1
-        elif not count_around(&self.tracer, heads, first, limit, quartets, counts) and quartets:
+        elif not count_around(&self.tracer, heads, first, limit, quartets, counts, merged) and quartets:
             return
         elif quartets and not has_clade:  # an unrooted gene also has the split if all the other leaves form one subtree
             has_clade = leaves_one_subtree(self.tracer.forks, self.lineages[node], first, limit)

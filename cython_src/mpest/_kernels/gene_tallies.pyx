@@ -51,7 +51,7 @@ cdef class TallySource(CountSource):
                 while heads[k].first < self.offsets[g]:
                     heads[k] += 1
             if max(heads[0].first, heads[1].first, heads[2].first) < self.offsets[g + 1]:
-                count_around(&self.tracer, heads, self.offsets[g], self.offsets[g + 1], quartets, own)
+                count_around(&self.tracer, heads, self.offsets[g], self.offsets[g + 1], quartets, own, NULL)
                 for k in range(3):
                     totals[k] += <wide_count>own[k] * self.copies[g]
                 for k in range(2 * quartets):

@@ -83,7 +83,7 @@ cdef inline Visit* trace(
 ) noexcept nogil:
     """Take the lineages of the gene that ends at leaf `limit`, at least one, and return their common ancestor.
 
-    Unless `merged` is NULL, the lineages of the union of two clades are appended there.
+    Unless `merged` is NULL, the lineages of the union of the clades are appended there.
     """
     cdef const Fork* forks = tracer.forks
     cdef Visit** pending = tracer.pending
@@ -114,7 +114,7 @@ cdef inline Visit* trace(
             pending -= 1
             meeting = pending[0]
             if merged:
-                pure = visit.count[0] + visit.count[1] == visit.end - visit.first
+                pure = visit.count[0] + visit.count[1] + visit.count[2] == visit.end - visit.first
                 out -= (visit.n_children - 1) * pure
                 (out - 1).end = visit.end if pure else (out - 1).end
         if following == limit:

@@ -100,11 +100,11 @@ cdef inline void count_quartets(
 
 
 cdef inline bint count_around(
-    Tracer* tracer, const Lineage** heads, int32_t first, int32_t limit, bint quartets, int64_t* counts
+    Tracer* tracer, const Lineage** heads, int32_t first, int32_t limit, bint quartets, int64_t* counts, Lineage** merged
 ) noexcept nogil:
     """Take three clades' lineages in the gene [first, limit), for count_triples or count_quartets.
 
-    Returns whether the gene has any other leaf.
+    Returns whether the gene has any other leaf. If they need a trace, `merged` is as for that.
     """
     cdef Trio trio
     cdef const Visit* top
@@ -112,7 +112,7 @@ cdef inline bint count_around(
     cdef int64_t product, others
     cdef int k
     if not find_trio(tracer.forks, heads, limit, &trio):
-        top = trace(tracer, heads, 3, limit, NULL)
+        top = trace(tracer, heads, 3, limit, merged)
         if quartets:
             count_quartets(tracer, top, limit - first, counts)
         else:

@@ -57,6 +57,27 @@ cdef struct Ancestor:
     uint16_t parent  # inner nodes count from 1 in pre-order; 0 is no node, and has an empty mask
     uint16_t first   # leaves
     uint16_t end
+    uint16_t lowest  # slot below it
+
+
+# Where one thread stands in each gene.
+cdef struct Cursors:
+    uint16_t* cells
+    Py_ssize_t group_stride
+    Py_ssize_t aside   # from a gene's cells to its spare ones, which are zero unless the two are swapped
+    uint16_t* last     # per gene, the parent of the last slot that it had
+    uint8_t* is_aside  # per gene
+    uint16_t* path
+    paint_t paint
+
+
+cdef inline void swap_lines(uint16_t* one, uint16_t* other, Py_ssize_t n_lines) noexcept nogil:
+    cdef uint16_t held[LINE]
+    cdef Py_ssize_t line
+    for line in range(n_lines):
+        memcpy(held, one + line * LINE_STRIDE, sizeof(held))
+        memcpy(one + line * LINE_STRIDE, other + line * LINE_STRIDE, sizeof(held))
+        memcpy(other + line * LINE_STRIDE, held, sizeof(held))
 
 
 def instruction_sets():
@@ -96,7 +117,7 @@ cdef class Chunk:
         self.slot_species, self.species_slot, self.n_slots = slot_species, species_slot, len(slot_species)
         self.masks = _aligned(n_groups * self.n_slots * NODE_BYTES).reshape(n_groups, -1)
         self.places = _lines(n_groups, self.n_slots)
-        self.tree = np.empty((most_genes, self.n_slots, 3), np.uint16)
+        self.tree = np.empty((most_genes, self.n_slots, 4), np.uint16)
         self.above = np.empty((self.n_slots, n_groups * GENES_A_GROUP), np.uint16)
 
     def choose(self, Py_ssize_t first_gene, Py_ssize_t end_gene, Py_ssize_t first_slot):
@@ -127,7 +148,7 @@ cdef class Chunk:
         cdef uint64_t outside[WORDS]
         cdef Py_ssize_t x, n_inner = 0, word
         cdef size_t slot, bit
-        cdef uint16_t parent
+        cdef uint16_t parent, first
         if gene[0].n_leaves < 3:
             return
         memset(below, 0, gene[0].n_leaves * MASK_BYTES)
@@ -136,16 +157,19 @@ cdef class Chunk:
             if gene[x].n_leaves > 1:
                 n_inner += 1
                 number[x] = <uint16_t>n_inner
-                tree[n_inner] = Ancestor(parent, gene[x].first_leaf, gene[x].first_leaf + gene[x].n_leaves)
+                first = gene[x].first_leaf
+                tree[n_inner] = Ancestor(parent, first, first + gene[x].n_leaves, NOWHERE)
                 continue
             slot = self.leaf_slot[species[gene[x].first_leaf]]
             while places[slot // LINE * LINE_STRIDE + slot % LINE] != NOWHERE:
                 slot += 1
             places[slot // LINE * LINE_STRIDE + slot % LINE] = gene[x].first_leaf
             self.above[slot, g], bit = parent, slot - self.first_slot
+            tree[parent].lowest = min(tree[parent].lowest, <uint16_t>slot)
             if bit < MASK_BITS:
                 (<uint8_t*>below)[parent * MASK_BYTES + (bit >> 3)] |= 1 << (bit & 7)
         for x in range(n_inner, ROOT, -1):
+            tree[tree[x].parent].lowest = min(tree[tree[x].parent].lowest, tree[x].lowest)
             for word in range(WORDS):
                 below[tree[x].parent * WORDS + word] |= below[x * WORDS + word]
         for x in range(ROOT, n_inner + 1):
@@ -154,42 +178,51 @@ cdef class Chunk:
             __builtin_prefetch(masks + min(x + 6, n_inner) * NODE_BYTES)
             memcpy(masks + x * NODE_BYTES, outside, MASK_BYTES)
 
-    cdef void move_cells(
-        self, Py_ssize_t group, Py_ssize_t slot, Py_ssize_t n_lines, uint16_t* last, uint16_t* path, uint16_t* cells,
-        paint_t paint
-    ) noexcept nogil:
-        """Each leaf's cell holds its common ancestor with the node last[gene]. Make that the slot's parent.
+    cdef void move_cells(self, Py_ssize_t group, Py_ssize_t slot, Py_ssize_t n_rows, Cursors* cursors) noexcept nogil:
+        """Each leaf's cell holds its common ancestor with the gene's last node. Make that the slot's parent.
 
-        Only the cells below the common ancestor of the two change. The root's empty mask serves an absent slot.
+        Only the cells below the common ancestor of the two change. A gene that lacks the slot has its cells set aside.
         """
         cdef const Ancestor* tree
         cdef const uint16_t* places = &self.places[group, 0]
-        cdef const uint8_t* masks = &self.masks[group, 0]
-        cdef Py_ssize_t g, ahead, depth
+        cdef uint16_t* cells = cursors.cells + group * cursors.group_stride
+        cdef uint16_t* path = cursors.path
+        cdef Py_ssize_t g, ahead, depth, line, n_lines = (n_rows + LINE - 1) // LINE
         cdef uint16_t node, before
         for g in range(group * GENES_A_GROUP, min((group + 1) * GENES_A_GROUP, self.n_genes)):
-            tree, before, depth = <const Ancestor*>&self.tree[g, 0, 0], last[g], 0
+            tree, before, node, depth = <const Ancestor*>&self.tree[g, 0, 0], cursors.last[g], self.above[slot, g], 0
             ahead = min(g + GENES_AHEAD, self.n_genes - 1)
             __builtin_prefetch(&self.tree[ahead, self.above[slot, ahead], 0])
-            __builtin_prefetch(&self.tree[ahead, last[ahead], 0])
-            node = path[0] = last[g] = max(self.above[slot, g], min(before, ROOT))
-            while node > ROOT and not ((node <= before) & (tree[before].end <= tree[node].end)):
-                depth += 1
-                node = path[depth] = tree[node].parent
-            while depth >= 0 and path[0] != before:
-                node, depth = path[depth], depth - 1
-                __builtin_prefetch(masks + <size_t>node * NODE_BYTES)
-                paint(cells, places, n_lines, node, tree[node].first, tree[node].end - tree[node].first)
-            cells, places, masks = cells + LINE, places + LINE, masks + MASK_BYTES
+            __builtin_prefetch(&self.tree[ahead, cursors.last[ahead], 0])
+            if (node == 0) != cursors.is_aside[g]:
+                cursors.is_aside[g] = node == 0
+                swap_lines(cells, cells + cursors.aside, n_lines)
+            if node and node != before:
+                path[0] = cursors.last[g] = node
+                while node > ROOT and not ((node <= before) & (tree[before].end <= tree[node].end)):
+                    depth += 1
+                    node = path[depth] = tree[node].parent
+                while depth >= 0 and tree[path[depth]].lowest < n_rows:
+                    node, depth = path[depth], depth - 1
+                    line = tree[node].lowest // LINE
+                    __builtin_prefetch(&self.masks[group, node * <size_t>NODE_BYTES + g % GENES_A_GROUP * MASK_BYTES])
+                    cursors.paint(
+                        cells + line * LINE_STRIDE, places + line * LINE_STRIDE, n_lines - line, node,
+                        tree[node].first, tree[node].end - tree[node].first,
+                    )
+            cells, places = cells + LINE, places + LINE
 
     def add_counts(
         self, count_t[:, ::1] table, const int64_t[::1] first_rows, Py_ssize_t first, Py_ssize_t end, int level
     ):
         """Add to the rows first_rows[a] + b of the species a in [first, end), for every b below a."""
         cdef uint8_t[::1] planes = _aligned(self.n_slots * PLANES * MASK_BYTES)
-        cdef uint16_t[:, ::1] cells = _lines(self.places.shape[0], self.species_slot[end])
+        cdef uint16_t[:, ::1] cells = _lines(2 * self.places.shape[0], self.species_slot[end])
         cdef uint16_t[::1] last = np.zeros(self.n_genes, np.uint16), path = np.empty(self.n_slots, np.uint16)
-        cdef paint_t paint = paint_at(level)
+        cdef uint8_t[::1] is_aside = np.zeros(self.n_genes, np.uint8)
+        cdef Cursors cursors = Cursors(
+            &cells[0, 0], cells.shape[1], cells.size // 2, &last[0], &is_aside[0], &path[0], paint_at(level)
+        )
         cdef add_masks_t add_masks = add_masks_at(level)
         cdef Py_ssize_t slot, a, group, n_rows, width = min(<Py_ssize_t>MASK_BITS, self.n_slots - self.first_slot)
         with nogil:
@@ -201,9 +234,7 @@ cdef class Chunk:
                     break
                 memset(&planes[0], 0, n_rows * PLANES * MASK_BYTES)
                 for group in range((self.n_genes + GENES_A_GROUP - 1) // GENES_A_GROUP):
-                    self.move_cells(
-                        group, slot, (n_rows + LINE - 1) // LINE, &last[0], &path[0], &cells[group, 0], paint
-                    )
+                    self.move_cells(group, slot, n_rows, &cursors)
                     add_masks(&self.masks[group, 0], &cells[group, 0], n_rows, width, &planes[0])
                 add_planes(self, a, &planes[0], width, read_planes_at(level), &table[first_rows[a], 0])
 
