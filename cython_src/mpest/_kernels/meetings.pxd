@@ -100,7 +100,8 @@ cdef inline void count_quartets(
 
 
 cdef inline bint count_around(
-    Tracer* tracer, const Lineage** heads, int32_t first, int32_t limit, bint quartets, int64_t* counts, Lineage** merged
+    Tracer* tracer, const Lineage** heads, int32_t first, int32_t limit, bint quartets, int64_t* counts,
+    Lineage** merged
 ) noexcept nogil:
     """Take three clades' lineages in the gene [first, limit), for count_triples or count_quartets.
 
