@@ -41,6 +41,18 @@ def examine(
                 walk_counting(stepper, chosen[i], True, most_steps, budget, &gains[i], &moves[i, 0, 0])
 
 
+cdef inline bint take_option(Stepper stepper, Frame* first, Frame** frame, Option* option) noexcept nogil:
+    """Step back to the last frame that has an option left, and take that. Returns whether there is one."""
+    while frame[0].tried == frame[0].n_options:
+        if frame[0] == first:
+            return False
+        stepper.trial.undo()
+        frame[0] -= 1
+    option[0] = frame[0].options[frame[0].tried]
+    frame[0].tried += 1
+    return True
+
+
 cdef int walk_counting(
     Stepper stepper, int32_t start, bint pruning, int most_steps, double budget, double* best_gain, int32_t* best_move
 ) except -1 nogil:
@@ -58,15 +70,8 @@ cdef int walk_counting(
     else:
         offer_descents(frame, nodes, nodes[start].child[0], TOP)
         offer_descents(frame, nodes, nodes[start].child[1], TOP)
-    while True:
-        if frame.tried == frame.n_options:
-            if frame == frames:
-                return 0
-            stepper.trial.undo()
-            frame -= 1
-            continue
-        option, after, n_steps = frame.options[frame.tried], frame + 1, frame + 1 - frames
-        frame.tried += 1
+    while take_option(stepper, frames, &frame, &option):
+        after, n_steps = frame + 1, frame + 1 - frames
         if not stepper.can_exchange(option.node):
             continue
         if stepper.objective == QUARTETS and not quartets_may_recover(stepper, option, frame.balance, budget):
@@ -86,6 +91,7 @@ cdef int walk_counting(
             stepper.trial.exchange(option.node, option.lifted, True)  # counts need it only to go on
             offer_onwards(after, nodes, option)
             frame = after
+    return 0
 
 
 cdef int walk_fitting(
@@ -105,15 +111,8 @@ cdef int walk_fitting(
     stepper.noise = 0
     offer_descents(frame, nodes, nodes[start].child[0], TOP)
     offer_descents(frame, nodes, nodes[start].child[1], TOP)
-    while True:
-        if frame.tried == frame.n_options:
-            if frame == frames:
-                return 0
-            stepper.trial.undo()
-            frame -= 1
-            continue
-        option, after, n_steps = frame.options[frame.tried], frame + 1, frame + 1 - frames
-        frame.tried += 1
+    while take_option(stepper, frames, &frame, &option):
+        after, n_steps = frame + 1, frame + 1 - frames
         steps_tried *= n_steps > 2  # each second step begins a walk of its own
         evidence = stepper.evidence_for(option.node)
         reset(after, frame.balance)
@@ -139,6 +138,7 @@ cdef int walk_fitting(
         if n_steps < most_steps and steps_tried < MOST_STEPS_TRIED // 2:
             offer_onwards(after, nodes, option)
         frame = after
+    return 0
 
 
 def make_moves(Stepper stepper, const int32_t[:, :, ::1] moves):
