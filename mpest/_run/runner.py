@@ -104,6 +104,11 @@ class Runner:
         return self._threads
 
     @property
+    def threads_now(self) -> int:
+        """Within a task, that is more once the other tasks have ended."""
+        return self._threads_free() if self._threads_free else self.threads
+
+    @property
     def memory(self) -> int:
         """The bytes for work that every process does for itself."""
         return self._memory
@@ -173,8 +178,7 @@ class Runner:
                 progress.advance()
                 return result
 
-            threads = self._threads_free() if self._threads_free else self.threads
-            return self._spread(run, listed, min(threads, len(listed)))
+            return self._spread(run, listed, min(self.threads_now, len(listed)))
 
     def stream(self, function: Callable[[Item], T], items: Sequence[Item]) -> Generator[T, None, None]:
         """As `each`, but the caller takes the results in order while other threads work on, and must close it."""
@@ -189,7 +193,7 @@ class Runner:
                     results[position] = error
                 done[position].set()
 
-        n_helpers = min(self._threads_free() if self._threads_free else self.threads, len(items)) - 1
+        n_helpers = min(self.threads_now, len(items)) - 1
         helpers = [
             threading.Thread(target=work, kwargs={"until": lambda: False}, daemon=True) for _ in range(n_helpers)
         ]

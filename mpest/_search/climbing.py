@@ -25,7 +25,6 @@ MAX_LENGTH = 7.0  # coalescent units; the C program's cap
 
 _FIRST_LENGTH = 0.5
 _WIDE_WINDOW = 48  # inner nodes refitted to decide a close call
-_HASTY_WINDOW = 10  # which finds five in six of those that gain, in a fifth of the time
 _TOLERANCE = 1e-20  # of the score, for reported lengths
 _SEARCH_TOLERANCE = 1e-7  # well under the least gain of a move
 _PIECE_SECONDS = 0.004  # predicted, for one exchange a node
@@ -152,20 +151,20 @@ class Climb:
     def move_root(self, budget: float) -> None:
         """Climb by moves of the root alone, which keep the unrooted topology."""
         root = np.array([self._tree.root], np.int32)
-        while kernel.make_moves(self._stepper, self._examine(root, True, budget, _WIDE_WINDOW)[1]):
+        while kernel.make_moves(self._stepper, self._examine(root, True, budget)[1]):
             pass
 
     def settle(self, active: Bools, far: bool, budget: float, *, hasty: bool = False) -> bool:
         """Sweep the active nodes, then those near each move, until none gains. Returns whether the tree changed.
 
         The moves are NNIs or, if `far`, walks too. They cross branches with at most `budget` standard errors in all.
-        A `hasty` sweep of the likelihood may miss a move that gains only once many lengths are refitted.
+        A `hasty` sweep looks less closely, and so may miss a move.
         """
         changed = False
         while True:
             order = self._preorder()  # neighbours ask for the same counts, and for the same parts of the genes
             nodes = order[active[order]]
-            gains, moves = self._examine(nodes, far, budget, _HASTY_WINDOW if hasty else _WIDE_WINDOW)
+            gains, moves = self._examine(nodes, far, budget, hasty)
             found = np.lexsort((nodes, -gains))[: np.count_nonzero(gains)]
             if not kernel.make_moves(self._stepper, moves[found]):
                 return changed
@@ -182,10 +181,10 @@ class Climb:
             kernel.within_reach(order, parent, costs, marked, budget, np.empty(self.n_nodes), own)
         return np.asarray(reached.all(axis=0))
 
-    def _examine(self, nodes: Int32s, far: bool, budget: float, window: int) -> tuple[Floats, Int32s]:
+    def _examine(self, nodes: Int32s, far: bool, budget: float, hasty: bool = False) -> tuple[Floats, Int32s]:
         gains, moves = np.empty(len(nodes)), np.full((len(nodes), kernel.MOVE_STEPS if far else 2, 2), -1, np.int32)
         self._in_pieces(
-            lambda stepper, part: kernel.examine(stepper, nodes[part], far, budget, window, gains[part], moves[part]),
+            lambda stepper, part: kernel.examine(stepper, nodes[part], far, budget, hasty, gains[part], moves[part]),
             len(nodes),
         )
         return gains, moves
@@ -234,7 +233,8 @@ class Climb:
             return result
 
         # Smaller where there are few nodes, so that every thread gets some, but each worth starting a thread for.
-        size = max(1, min(self._piece, max(self._piece // 10, count // 16)))
+        shared = max(self._piece // 10, count // 16) if self.runner.threads_now > 1 else count
+        size = max(1, min(self._piece, shared))
         return self.runner.each(run, [slice(first, first + size) for first in range(0, count, size)])
 
 

@@ -35,7 +35,7 @@ def converge(
     one of the `optima`, which are trees on which a climb with walks of up to `optima_budget` has ended.
     """
     ladder = [_Moves(False, BUDGET), *(_Moves(True, budget) for budget in walks.budgets)]
-    if climb.objective == "likelihood":  # triples and quartets screen no first step, so they have tried every NNI
+    if climb.objective == "likelihood":  # for triples and quartets, a sweep of walks also tries every NNI closely
         ladder.insert(1, _Moves(False, math.inf))
         ladder.append(_Moves(False, math.inf, everywhere=True))  # all lengths bear on it, so any change can tip an NNI
     known = [np.sort(climb.keys_of(tree)) for tree in optima]

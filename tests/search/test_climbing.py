@@ -152,7 +152,7 @@ def test_a_walk_gains_what_it_promised(seed, thirds):
     for node in range(10, 19):
         climb = Climb(counts, "likelihood", start, Runner(1))
         before = climb.likelihood(fit=True)
-        (gain,), moves = climb._examine(np.array([node], np.int32), True, math.inf, len(species))
+        (gain,), moves = climb._examine(np.array([node], np.int32), True, math.inf)
         climb.force(moves[0, : moves[0, :, 0].tolist().index(-1)].copy())
         assert climb.likelihood(fit=True) - before >= gain / counts.unit - 1e-6
         longest = max(longest, moves[0, :, 0].tolist().index(-1))

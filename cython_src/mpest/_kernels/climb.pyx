@@ -4,7 +4,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memcpy
 
-from mpest._kernels.clade_counts cimport BY_BOUND, BY_SPREAD
+from mpest._kernels.clade_counts cimport BY_BOUND, BY_SPREAD, Haste
 from mpest._kernels.screens cimport likelihood_may_recover, quartets_may_recover
 from mpest._kernels.search_tree cimport Node
 from mpest._kernels.steps cimport LIKELIHOOD, QUARTETS, Balance, Link, Stepper
@@ -15,17 +15,22 @@ from mpest._kernels.walks cimport (
 
 MOVE_STEPS = LONGEST_WALK
 
+cdef enum:
+    HASTY_WINDOW = 10  # inner nodes, which find five in six of the close calls that gain, in a fifth of the time
+
 
 def examine(
-    Stepper stepper, const int32_t[::1] chosen, bint far, double budget, Py_ssize_t window, double[::1] gains,
+    Stepper stepper, const int32_t[::1] chosen, bint far, double budget, bint hasty, double[::1] gains,
     int32_t[:, :, ::1] moves
 ):
     """The best move of each chosen node: an NNI below it or, if `far`, a longer walk. Gain 0 means none.
 
-    For the likelihood, `window` inner nodes are refitted before a close call is decided.
+    If `hasty`, the likelihood refits fewer lengths for a close call, and quartets give up sooner on a first step.
     """
     cdef Py_ssize_t i
     cdef int most_steps = LONGEST_WALK if far else 1
+    cdef Py_ssize_t window = HASTY_WINDOW if hasty else stepper.wide
+    cdef Haste first_haste = BY_SPREAD if hasty and stepper.objective == QUARTETS else BY_BOUND
     cdef bint is_inner
     with nogil:
         stepper.trial.refresh()
@@ -36,9 +41,9 @@ def examine(
                     walk_fitting(stepper, chosen[i], most_steps, budget, window, &gains[i], &moves[i, 0, 0])
                 continue
             if is_inner:
-                walk_counting(stepper, chosen[i], False, most_steps, budget, &gains[i], &moves[i, 0, 0])
+                walk_counting(stepper, chosen[i], False, most_steps, budget, first_haste, &gains[i], &moves[i, 0, 0])
             if far and chosen[i] != stepper.trial.tree.root:
-                walk_counting(stepper, chosen[i], True, most_steps, budget, &gains[i], &moves[i, 0, 0])
+                walk_counting(stepper, chosen[i], True, most_steps, budget, first_haste, &gains[i], &moves[i, 0, 0])
 
 
 cdef inline bint take_option(Stepper stepper, Frame* first, Frame** frame, Option* option) noexcept nogil:
@@ -54,7 +59,8 @@ cdef inline bint take_option(Stepper stepper, Frame* first, Frame** frame, Optio
 
 
 cdef int walk_counting(
-    Stepper stepper, int32_t start, bint pruning, int most_steps, double budget, double* best_gain, int32_t* best_move
+    Stepper stepper, int32_t start, bint pruning, int most_steps, double budget, Haste first_haste, double* best_gain,
+    int32_t* best_move
 ) except -1 nogil:
     """Depth first through the walks of one subtree, or of its top; keeps the best that beats `best_gain`."""
     cdef const Node* nodes = stepper.trial.nodes
@@ -79,7 +85,7 @@ cdef int walk_counting(
         steps_tried += 1
         reset(after, frame.balance)
         stepper.weigh(
-            option.node, option.lifted, BY_BOUND if n_steps == 1 else BY_SPREAD, &frame.outset, &after.balance
+            option.node, option.lifted, first_haste if n_steps == 1 else BY_SPREAD, &frame.outset, &after.balance
         )
         # A pruned subtree's first step is some other node's NNI.
         if (n_steps > 1 or not pruning) and stepper.beats(&after.balance, best_gain[0]):

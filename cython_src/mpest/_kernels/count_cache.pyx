@@ -11,7 +11,9 @@ from libc.stdint cimport int32_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy
 
-from mpest._kernels.clade_counts cimport Clade, CountSource, Haste, Resolutions, Rivals, wide_count
+from mpest._kernels.clade_counts cimport (
+    BY_BOUND, BY_SPREAD, Clade, CountSource, Haste, Resolutions, Rivals, wide_count,
+)
 from mpest._kernels.hashing cimport scrambled
 
 cdef enum Question:
@@ -206,6 +208,9 @@ cdef class CachedSource(CountSource):
             return 0
         self.source.resolutions(three, quartets, haste, most, found)
         self.cache.keep(key, found, sizeof(Resolutions), NULL)
+        if quartets and haste == BY_SPREAD and not found.hopeless:  # so the stricter test would not have stopped either
+            key.question = RESOLUTIONS + 2 * BY_BOUND + quartets
+            self.cache.keep(key, found, sizeof(Resolutions), NULL)
         return 0
 
     cdef int agreement(self, const Clade* a, const Clade* b, bint quartets, wide_count* total) except -1 nogil:

@@ -60,6 +60,26 @@ cdef inline void count_triples(const Tracer* tracer, const Visit* top, int64_t* 
             counts[k] += parting(meeting, (k + 1) % 3, (k + 2) % 3) * (top.count[k] - meeting.count[k])
 
 
+cdef inline void add_two_way_quartets(
+    const Visit* meeting, const Visit* top, int64_t others_above, int64_t* counts
+) noexcept nogil:
+    """count_quartets at a meeting of two children: a pair lies in one of its three directions, p and q in the others."""
+    cdef const Visit* right = meeting.last_child
+    cdef const Visit* left = right.previous
+    cdef int64_t others_left = branch_intruders(left), others_right = branch_intruders(right)
+    cdef int64_t up[3]
+    cdef int k, p, q
+    for k in range(3):
+        up[k] = top.count[k] - meeting.count[k]
+    for k in range(3):
+        p, q = (k + 1) % 3, (k + 2) % 3
+        counts[k] += (
+            up[k] * others_above * (<int64_t>left.count[p] * right.count[q] + <int64_t>left.count[q] * right.count[p])
+            + left.count[k] * others_left * (up[p] * right.count[q] + up[q] * right.count[p])
+            + right.count[k] * others_right * (up[p] * left.count[q] + up[q] * left.count[p])
+        )
+
+
 cdef inline void count_quartets(
     const Tracer* tracer, const Visit* top, int64_t n_leaves, int64_t* counts
 ) noexcept nogil:
@@ -79,6 +99,9 @@ cdef inline void count_quartets(
     for i in range(tracer.n_meetings):
         meeting = tracer.meetings[i]
         others = n_intruders - (meeting.end - meeting.first - inside(meeting))
+        if meeting.n_children == 2:
+            add_two_way_quartets(meeting, top, others, counts)
+            continue
         for k in range(3):  # upwards
             p, q = (k + 1) % 3, (k + 2) % 3
             paired[k] = (top.count[k] - meeting.count[k]) * others

@@ -11,6 +11,7 @@ from mpest._kernels.walks cimport TOP, Option
 cdef enum:
     LARGEST_ROGUE = 4  # species; only such small clades gain by crossing much evidence, and larger ones cost more
     SMALL_REGION = 50  # species, among which a step is cheap to count
+    LARGE_TREE = 1200  # species, with which even that is dear
 
 
 cdef struct Allowance:
@@ -35,6 +36,7 @@ cdef inline bint likelihood_may_recover(
         return True
     if is_first or is_rogue(nodes, option):
         allowed = Allowance(16, 0.5) if nodes[nodes[option.node].parent].size <= SMALL_REGION else Allowance(8, 0.25)
+        allowed.hope *= 0.7 if stepper.trial.tree.n_species > LARGE_TREE else 1
     if balance.spent > min(budget, allowed.budget):
         return False
     return -balance.gain * evidence <= allowed.hope * min(budget / 4, 1) * triples
@@ -44,4 +46,4 @@ cdef inline bint quartets_may_recover(Stepper stepper, Option option, Balance ba
     """Chance alone moves the count of a step by at most what one gene can count, times the root of the genes."""
     if balance.spent > budget / 2 and not is_rogue(stepper.trial.nodes, option):
         return False
-    return -balance.gain * balance.spent <= 0.75 * budget * stepper.most_around(option.node) * stepper.root_genes
+    return -balance.gain * balance.spent <= 0.5 * budget * stepper.most_around(option.node) * stepper.root_genes
