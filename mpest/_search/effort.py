@@ -39,7 +39,7 @@ class Effort:
     walks_in_doubt: Walks | None = None  # longer ones, for the combination of runs that disagree
     enough_runs: int = 0  # if so many agree, the others are not made
     contested_runs: int = 0  # the runs in all, if under half of the first ones reach their best score
-    least_rounds: int = 0  # of shaking; one more follows a best tree that at most one run found, or a gain
+    least_rounds: int = 0  # of shaking; one more follows a gain
     most_rounds: int = 0
 
     @classmethod

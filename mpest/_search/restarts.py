@@ -21,6 +21,7 @@ from mpest._trees.tree import Tree
 
 _SHAKERS = 2  # tasks a round
 _SHAKES_A_TASK = 4
+_ROUNDS_UNCONFIRMED = 2  # at least, for a best tree that at most one run found
 
 
 @frozen()
@@ -70,13 +71,14 @@ def find_best(search: Search, effort: Effort, seed: int, runner: Runner) -> Outc
     best = at_best(runs)[0]
     if len(at_best(runs)) < len(runs):
         best = tasks.combined(best, runs, 0)
-    in_doubt = len(runs) > 1 and Outcome(best, runs).runs_at_best < 2
+    is_unconfirmed = len(runs) > 1 and Outcome(best, runs).runs_at_best < 2
+    least_rounds, gained = max(effort.least_rounds, _ROUNDS_UNCONFIRMED * is_unconfirmed), False
     for turn in range(effort.most_rounds):
-        if turn >= effort.least_rounds and not in_doubt:
+        if turn >= least_rounds and not gained:
             break
         shaken = tasks.shaken(best, turn)
-        in_doubt = best not in at_best([best, *shaken])
-        if in_doubt:
+        gained = best not in at_best([best, *shaken])
+        if gained:
             best = tasks.combined(at_best(shaken)[0], shaken, turn + 1)
     return Outcome(best, runs)
 

@@ -164,3 +164,9 @@ def test_the_root_of_a_quartet_tree_is_the_same_when_a_sample_of_the_genes_goes_
     with_sample = mpest.infer(genes, method="quartet", messages="none").newick
     monkeypatch.setattr("mpest._methods.quartet._GENES_FOR_ROUGH_ROOT", 1000)
     assert mpest.infer(genes, method="quartet", messages="none").newick == with_sample
+
+
+@pytest.mark.parametrize(("seed", "best_known"), [(63, 48_302_708), (69, 52_269_610), (89, 45_102_760)])
+def test_gaps_do_not_end_the_walks_of_quartets_too_soon(seed, best_known):
+    genes = mpest.simulate(taxa=160, genes=100, branch=0.4, missing=0.6, seed=seed).newick
+    assert mpest.infer(genes, method="quartet", runs=1, messages="none").score >= best_known

@@ -12,8 +12,8 @@ from mpest._kernels.meetings cimport agreeing_quartets, agreeing_triples, count_
 cdef enum:
     GENES_A_GLANCE = 8
 
-# Standard errors. Even at a tie, the first lead arises less than once in a million, and the second once in fifty.
-cdef double CERTAIN = 6, LIKELY = 3
+# Standard errors. Even at a tie, the first lead arises less than once in a million, and the second once in a thousand.
+cdef double CERTAIN = 6, LIKELY = 4
 
 
 cdef class TallySource(CountSource):

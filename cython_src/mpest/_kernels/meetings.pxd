@@ -63,7 +63,7 @@ cdef inline void count_triples(const Tracer* tracer, const Visit* top, int64_t* 
 cdef inline void add_two_way_quartets(
     const Visit* meeting, const Visit* top, int64_t others_above, int64_t* counts
 ) noexcept nogil:
-    """count_quartets at a meeting of two children: a pair lies in one of its three directions, p and q in the others."""
+    """count_quartets at a meeting of two children: a pair lies in one direction, and p and q in the other two."""
     cdef const Visit* right = meeting.last_child
     cdef const Visit* left = right.previous
     cdef int64_t others_left = branch_intruders(left), others_right = branch_intruders(right)

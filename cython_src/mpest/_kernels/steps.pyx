@@ -193,7 +193,8 @@ cdef class Stepper:
     cdef int weigh(self, int32_t node, int32_t lifted, Haste haste, Outset* outset, Balance* balance) except -1 nogil:
         """For triples and quartets: add the effect of an exchange to the balance, without making it.
 
-        Triples are always counted in full, and their spread is only bounded, as the table knows no genes.
+        The evidence uses a bound on the counts' spread. Their true spread is far less where species are missing, and
+        would end walks that gain.
         """
         cdef const Node* nodes = self.trial.nodes
         cdef const Clade* three[3]
@@ -211,11 +212,10 @@ cdef class Stepper:
             balance.gain, balance.spent = -INFINITY, INFINITY
             return 0
         cdef double lost = found.counts[2], won = found.counts[side]
-        cdef double variance = found.squares[side] if quartets else (lost + won) * most
         balance.gain += won - lost
         if won + lost > 2.0 ** 53:  # the quartets of many thousand species are rounded here, though not in the score
             self.noise = max(self.noise, 1e-14 * (won + lost))
-        balance.spent += max((lost - won) / sqrt(variance + 1), LEAST_COST)
+        balance.spent += max((lost - won) / sqrt((lost + won) * most + 1), LEAST_COST)
         return 0
 
     cdef int step(self, int32_t node, int32_t lifted, bint sketch, Outset* outset, Balance* balance) except -1 nogil:
