@@ -64,17 +64,16 @@ def triplet_table(genes: GeneTrees, runner: Runner, level: int | None = None) ->
     species = np.arange(n)
 
     def fill(table: Table, runner: Runner) -> None:
-        _add_triples(genes, None, table, species * (species - 1) // 2, runner, instruction_set(level))
+        _add_triples(
+            genes, species.astype(np.int32), table, species * (species - 1) // 2, runner, instruction_set(level)
+        )
 
     return runner.shared_array((n * (n - 1) // 2, n), table_dtype(genes), fill)
 
 
-def _add_triples(
-    genes: GeneTrees, order: Int32s | None, table: Table, first_rows: Int64s, runner: Runner, level: int
-) -> None:
-    """Add ab|c to table[first_rows[a] + b, c], for a > b. Given an `order`, species order[i] has the number i."""
+def _add_triples(genes: GeneTrees, order: Int32s, table: Table, first_rows: Int64s, runner: Runner, level: int) -> None:
+    """Add ab|c to table[first_rows[a] + b, c], for a > b. Species order[i] has the number i."""
     n, most = genes.n_species, np.maximum(genes.most_alleles, 1)
-    order = np.arange(n, dtype=np.int32) if order is None else order
     slot_species = np.repeat(np.arange(n, dtype=np.int32), most[order])
     first_slots = np.concatenate([[0], np.cumsum(most[order])]).astype(np.int32)
     n_slots, step = len(slot_species), chunk_genes(genes)
